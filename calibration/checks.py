@@ -10,7 +10,7 @@ from microsim.engines.redrawing import with_inputs
 from microsim.estimation.target_tables import read_targets
 from microsim.estimation.targets import Predictor
 from microsim.ndarrays import Floats
-from microsim.uncertainty.inputs import Inputs
+from microsim.uncertainty.inputs import UncertainInputs
 
 _KEYS = ["year", "sex", "age", "outcome", "value", "standard_error"]
 _STEP = 1e-5  # of a difference quotient
@@ -34,7 +34,7 @@ def slopes(model: Model, targets: pd.DataFrame, curve: str) -> Floats:
 
 def covered(model: Model, targets: pd.DataFrame, draws: int = 100) -> pd.Series:
     """Whether each target is in the 95% interval of the model's draws plus its own error."""
-    predictor, inputs, found = _predictor(model, targets), Inputs(model, None), []
+    predictor, inputs, found = _predictor(model, targets), UncertainInputs(model, None), []
     for values in inputs.draws(0, range(draws)):
         with suppress(InputError):  # An analysis would draw again.
             found.append(predictor(inputs.apply(predictor.model, values)))

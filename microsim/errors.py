@@ -6,7 +6,10 @@ from contextlib import contextmanager
 from difflib import get_close_matches
 from functools import wraps
 from inspect import currentframe, signature
-from typing import Any, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
+
+if TYPE_CHECKING:
+    from microsim.ndarrays import Bools
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -31,6 +34,14 @@ class InputError(Exception):
 
 class KeywordError(InputError, TypeError):
     """A keyword that a function does not take."""
+
+
+class BadRows(InputError):
+    """Some rows of a table cannot be used. `positions` holds those of them all, counted from 0."""
+
+    def __init__(self, problem: str, positions: Sequence[int] = ()) -> None:
+        super().__init__(problem)
+        self.positions = positions
 
 
 class ModelWarning(UserWarning):
@@ -60,6 +71,27 @@ class Problems(list[str]):
     def raise_any(self) -> None:
         if self:
             raise InputError(*dict.fromkeys(self))
+
+
+def refuse_rows(
+    wrong: "Bools", place: Callable[[int], str], cause: str | Callable[[int], str]
+) -> None:
+    """Raise `BadRows` if any row is wrong. The message names the first, and counts the rest.
+
+    Args:
+        wrong: For each row, whether it is at fault.
+        place: Names the row at a position, as `Table.place` does.
+        cause: What is wrong, or a function that says so for the row at a position.
+    """
+    if not wrong.any():
+        return
+    positions = wrong.ravel().nonzero()[0].tolist()
+    first = positions[0]
+    reason = cause(first) if callable(cause) else cause
+    problem = f"{place(first)}: {reason}"
+    if len(positions) > 1:
+        problem += f" (and {len(positions) - 1:,} more like it)"
+    raise BadRows(problem, positions)
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:

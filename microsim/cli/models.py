@@ -38,7 +38,7 @@ def validate(
     model: args.ModelName = "us", settings: args.Settings = None, data: args.Data = None
 ) -> None:
     """List everything that is wrong with a model, without running it."""
-    from microsim.engines.cautions import give_warnings
+    from microsim.engines.model_warnings import give_warnings
     from microsim.engines.plan import fully_checked
 
     try:

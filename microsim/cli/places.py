@@ -31,7 +31,7 @@ def adapt(
 
     With both --population and --mortality, PLACE may be any name.
     """
-    from microsim.estimation.findings import summary
+    from microsim.estimation.fit_wording import summary
 
     fit = microsim.adapt(
         place,

@@ -11,10 +11,10 @@ import pandas as pd
 
 from microsim.engines import draws
 from microsim.engines.batch_run import batch_iteration, report_last_step
-from microsim.engines.cautions import give_warnings
 from microsim.engines.compartment import measures
 from microsim.engines.draws import HALF, Purpose
 from microsim.engines.histories import HistoryRecorder
+from microsim.engines.model_warnings import give_warnings
 from microsim.engines.options import Options
 from microsim.engines.plan import Plan, Planner
 from microsim.engines.sampling import Batch, People, Sample, Sampling

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from microsim.engines.cautions import cautions
+from microsim.engines.model_warnings import find_warnings
 from microsim.engines.options import Options
 from microsim.engines.plan import fully_checked, require_equations
 from microsim.errors import InputError, Problems, plain_keywords, warn
-from microsim.estimation import findings
+from microsim.estimation import fit_wording
 from microsim.estimation.posterior import Posterior, find_mode
 from microsim.estimation.target_tables import TargetTable, read_targets
 from microsim.estimation.targets import Predictor, Target
@@ -23,7 +23,7 @@ from microsim.model.distributions import TAILS
 from microsim.model.part import FrozenDict
 from microsim.ndarrays import Bools, Floats, Ints
 from microsim.tables.cells import parse_band
-from microsim.uncertainty.inputs import Input, Inputs
+from microsim.uncertainty.inputs import UncertainInput, UncertainInputs
 from microsim.uncertainty.members import Path
 from microsim.workers.progress import Bar
 
@@ -50,7 +50,14 @@ class Fit:
             most = shown["shift"].abs().fillna(0).nlargest(_MOST_PRINTED // 2).index
             shown, rest = shown.loc[most], f"\nOf {len(shown):,} estimates, those moved the most."
         estimates = shown.iloc[:, :3].to_string(float_format="{:.4g}".format) + rest
-        lines = *findings.summary(self.targets), "", estimates, "", *self.undetermined, *self.notes
+        lines = (
+            *fit_wording.summary(self.targets),
+            "",
+            estimates,
+            "",
+            *self.undetermined,
+            *self.notes,
+        )
         return "\n".join(lines).strip()
 
 
@@ -79,7 +86,7 @@ def fit(
         )
     table = read_targets(targets, model)
     left_out = rows_left_out(np.array([x.years for x in table.targets]), leave_out)
-    inputs = Inputs(model, vary)
+    inputs = UncertainInputs(model, vary)
     used = table.take(~left_out)
     predict, problems = Predictor(model, used.targets), list[str]()
     Predictor(model, table.targets)  # So that a fault in the rest is told before the work.
@@ -107,22 +114,22 @@ def fit(
 
     fitted = unknowns.fitted(model, estimate, name)
     fitted = _steady_while_observed(fitted, unknowns, used)
-    fitted = fitted.model_copy(update=findings.provenance(model, unknowns, used))
+    fitted = fitted.model_copy(update=fit_wording.provenance(model, unknowns, used))
     faults = Problems()
     with faults.at(
         "the best fit is impossible in a later year or a scenario, so narrow the priors"
     ):
         planner = fully_checked(fitted)
     faults.raise_any()
-    problems += cautions([planner.plan()])
+    problems += find_warnings([planner.plan()])
     rows = beside(table.rows, table.targets, fitted).assign(left_out=left_out)
     if left_out.any():
         ends = _prediction_intervals(fitted, table.take(left_out), posterior.widening, seed)
         rows.loc[left_out, ["lower", "upper"]] = ends.T
     estimates = unknowns.estimates(estimate)
     problems += [
-        *findings.misfits(used, unknowns, posterior, estimates),
-        *findings.loosened(model, unknowns),
+        *fit_wording.misfits(used, unknowns, posterior, estimates),
+        *fit_wording.loosened(model, unknowns),
     ]
     warn(*problems)
     idle = [x.label for x in candidates if x not in chosen]
@@ -130,8 +137,8 @@ def fit(
         model=fitted,
         estimates=estimates,
         targets=rows,
-        undetermined=tuple(findings.undetermined(unknowns, posterior, estimates, idle)),
-        notes=(*table.notes, *problems, *findings.methods(unknowns, posterior, stored)),
+        undetermined=tuple(fit_wording.undetermined(unknowns, posterior, estimates, idle)),
+        notes=(*table.notes, *problems, *fit_wording.methods(unknowns, posterior, stored)),
     )
 
 
@@ -159,11 +166,14 @@ def rows_left_out(bands: Ints, years: Any) -> Bools:
 
 
 def _those_that_matter(
-    inputs: Inputs, candidates: list[Input], predict: Predictor, generator: np.random.Generator
-) -> list[Input]:
+    inputs: UncertainInputs,
+    candidates: list[UncertainInput],
+    predict: Predictor,
+    generator: np.random.Generator,
+) -> list[UncertainInput]:
     """Each is moved from a random point, since at the centre another may multiply it by 0."""
 
-    def anywhere(x: Input, reach: float) -> dict[str, float]:
+    def anywhere(x: UncertainInput, reach: float) -> dict[str, float]:
         return x.values(reach * generator.standard_normal(len(x.mean)))
 
     def at(values: dict[str, float]) -> Floats:
@@ -223,7 +233,7 @@ def _prediction_intervals(model: Model, table: TargetTable, widening: float, see
     """[end, target] of what a survey would find, from all of the model's uncertainty."""
     from scipy.special import ndtri
 
-    predict, inputs, found = Predictor(model, table.targets), Inputs(model, None), []
+    predict, inputs, found = Predictor(model, table.targets), UncertainInputs(model, None), []
     with Bar(total=_PREDICTIONS, desc="Predicting", unit=" draws") as bar:
         for values in inputs.draws(seed, range(_PREDICTIONS)):
             with suppress(InputError):

@@ -11,7 +11,7 @@ from microsim.engines.plan import Plan, Planner, require_equations
 from microsim.errors import InputError
 from microsim.lookup.rates import SUM_TOLERANCE
 from microsim.model import Model
-from microsim.model.part import spell
+from microsim.model.part import key_path
 from microsim.model.scope import Scope
 from microsim.ndarrays import Floats
 from microsim.tables import SEXES
@@ -53,7 +53,7 @@ def _answers(plan: Plan, population: Floats) -> Floats:
     }
     scope, left, gained = Scope(model, grid | groups), np.ones_like(population), 0.0
     for index, rule in enumerate(model.misreports):
-        place = spell("misreports", index)
+        place = key_path("misreports", index)
         able = np.ones(plan.states.group_count, bool)
         for name, levels in rule.from_.items():
             able &= np.isin(groups[name], levels)

@@ -12,7 +12,7 @@ from microsim.model.distributions import TAILS
 from microsim.model.joint import Joint
 from microsim.model.part import FrozenDict
 from microsim.ndarrays import Floats
-from microsim.uncertainty.inputs import Input, Inputs
+from microsim.uncertainty.inputs import UncertainInput, UncertainInputs
 from microsim.uncertainty.members import CurveValues, Single, numbers_of
 
 _GRID = np.linspace(-4, 4, 161)  # of scores
@@ -30,7 +30,7 @@ class Estimate(NamedTuple):
 class Unknowns:
     """A point has the normals of each input in turn, and gives the scores `mean + root @ point`."""
 
-    def __init__(self, inputs: Inputs, chosen: Iterable[Input]) -> None:
+    def __init__(self, inputs: UncertainInputs, chosen: Iterable[UncertainInput]) -> None:
         from scipy.linalg import block_diag
 
         self._all, self.inputs = inputs, list(chosen)

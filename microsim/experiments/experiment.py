@@ -9,8 +9,8 @@ from typing import Any, Protocol
 import numpy as np
 import pyarrow as pa
 
-from microsim.engines.cautions import cautions, of_single_lives
 from microsim.engines.classes import engine_class
+from microsim.engines.model_warnings import find_warnings, single_life_warnings
 from microsim.engines.options import Options
 from microsim.engines.plan import Plan, Planner
 from microsim.errors import InputError
@@ -19,7 +19,7 @@ from microsim.model.scenarios import BASELINE
 from microsim.ndarrays import Floats
 from microsim.storage import manifest as manifests
 from microsim.storage.axes import Axes, Piece, axes_of
-from microsim.storage.manifest import Notes
+from microsim.storage.manifest import RunNotes
 from microsim.storage.temporary import TemporaryStore
 from microsim.workers.progress import Slot
 
@@ -65,12 +65,12 @@ class Experiment:
         return {name: plan.life_expectancy() for name, plan in self.plans.items()}
 
     @cached_property
-    def notes(self) -> Notes:
+    def notes(self) -> RunNotes:
         years = {name: x.differs_from for name, x in self.plans.items() if name != BASELINE}
-        found = cautions(self.plans.values())
+        found = find_warnings(self.plans.values())
         if self.options.histories:
-            found += of_single_lives(self._first_plan.planner)
-        return Notes(found, years)
+            found += single_life_warnings(self._first_plan.planner)
+        return RunNotes(found, years)
 
     def manifest(self) -> manifests.Manifest:
         """That of a run which has not finished."""

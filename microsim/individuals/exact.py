@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from microsim.engines.cautions import give_warnings, of_single_lives
 from microsim.engines.histories import WAYS_IN
+from microsim.engines.model_warnings import give_warnings, single_life_warnings
 from microsim.engines.plan import Plan, Planner
 from microsim.errors import InputError, plain_keywords, warn
 from microsim.individuals.groups import By, choose, split
-from microsim.individuals.rewards import Chain
+from microsim.individuals.rewards import LifeChain
 from microsim.individuals.shares import ROUNDING, Shares, added_up, between, numbered, over
 from microsim.model import Model, require_model
 from microsim.ndarrays import Floats
@@ -53,7 +53,7 @@ def variance(
         where = {"entry": "start" if len(planner.entry.initial.value) else "birth", **where}
     plans = planner.plans([scenarios] if isinstance(scenarios, str) else scenarios)
     give_warnings(plans.values())
-    warn(*of_single_lives(planner))
+    warn(*single_life_warnings(planner))
     names = list(dict.fromkeys([by] if isinstance(by, str) else by or ()))
     return pd.concat([_solve(plan, names, where) for plan in plans.values()], ignore_index=True)
 
@@ -65,7 +65,7 @@ def _solve(plan: Plan, by: list[str], where: Mapping[str, Any]) -> pd.DataFrame:
     continuous = list(plan.model.continuous_traits)
     keys = pd.concat(split(chosen, [x for x in by if x not in continuous], where, 1), axis=1)
     group = keys.groupby(list(keys), observed=True).ngroup().to_numpy()
-    chain, quadrature = Chain(plan, step, sex, age, state), plan.planner.quadrature
+    chain, quadrature = LifeChain(plan, step, sex, age, state), plan.planner.quadrature
     start = numbered(group, step, sex, age, plan.states.without_traits(plan.states.batch)[state])
     traits = {name: continuous.index(name) for name in by if name in continuous}
     shares = Shares(keys.iloc[:, 1:], numbered(step, sex, age, state), traits) if by else None

@@ -17,7 +17,7 @@ from microsim.ndarrays import Array, Floats, Ints
 Way = tuple[Floats, Array]  # [block, state] the probability of a move, and where it leads
 
 
-class Chain:
+class LifeChain:
     """The lives of some entrants. A block is those of one sex and year of birth."""
 
     def __init__(self, plan: Plan, step: Ints, sex: Ints, age: Ints, state: Ints) -> None:

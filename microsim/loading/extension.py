@@ -9,7 +9,7 @@ from microsim.errors import InputError, Problems, unknown
 from microsim.model import Model
 from microsim.model.description import Transition
 from microsim.model.joint import release
-from microsim.model.part import Part, plain_errors, spell
+from microsim.model.part import Part, key_path, plain_errors
 
 _NAMES = ("parameters", "tables", "curves", "formulas")
 
@@ -49,7 +49,7 @@ def _transitions(base: Model, own: list[Any]) -> list[Transition]:
     transitions, problems = list(base.transitions), Problems()
     places = {transition.name: index for index, transition in enumerate(transitions)}
     for index, keys in enumerate(own):
-        with problems.at(spell("transitions", index)), plain_errors(Transition):
+        with problems.at(key_path("transitions", index)), plain_errors(Transition):
             transition = Transition.model_validate(keys)
             if transition.name in places:
                 transitions[places.pop(transition.name)] = transition

@@ -16,7 +16,7 @@ from microsim.loading.toml import read_toml
 from microsim.model import Model
 from microsim.model.bases import BASES, derived, earlier_start
 from microsim.model.joint import Matrix
-from microsim.model.part import Part, rebuild, reword, spell
+from microsim.model.part import Part, key_path, rebuild, reword
 from microsim.tables import Table
 from microsim.tables.table import csv_text
 
@@ -86,7 +86,7 @@ def to_data(model: Model) -> dict[str, Any]:
 def code_places(model: Model) -> list[str]:
     """The keys that hold Python code."""
     places: list[str] = []
-    rebuild(model, lambda leaf, path: places.append(spell(*path)) if callable(leaf) else None)
+    rebuild(model, lambda leaf, path: places.append(key_path(*path)) if callable(leaf) else None)
     return places
 
 
@@ -99,7 +99,7 @@ def to_files(model: Model, *, inline: bool = False) -> dict[str, str]:
 
     def convert(leaf: Any, path: tuple[Any, ...]) -> Any:
         if callable(leaf):
-            raise InputError(f"{spell(*path)}: Python code cannot be saved in a model file")
+            raise InputError(f"{key_path(*path)}: Python code cannot be saved in a model file")
         if not isinstance(leaf, Table | Matrix):
             return leaf
         if inline:

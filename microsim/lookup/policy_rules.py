@@ -11,7 +11,7 @@ from microsim.errors import Problems
 from microsim.lookup.entry import Entry
 from microsim.lookup.rules import Centring, Factor, Rule, Rules
 from microsim.model import Model, trait_functions
-from microsim.model.part import spell
+from microsim.model.part import key_path
 from microsim.model.policy_checks import check_varying
 from microsim.model.policy_reach import Condition, Flow, Move, Reach
 from microsim.model.scenarios import Scenario
@@ -30,7 +30,7 @@ class PolicyRules(Rules):
         reaches = [Reach(model, x) for x in scenario.resolved_policies(model.parameters)]
         problems = Problems()
         for index, reach in enumerate(reaches):
-            with problems.at(spell("policies", index)):
+            with problems.at(key_path("policies", index)):
                 check_varying(model, reach.policy, partial(_some_values, entry))
         problems.raise_any()
 

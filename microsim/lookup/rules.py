@@ -9,7 +9,7 @@ import numpy as np
 from microsim.model import Model, trait_functions
 from microsim.model.description import Risk, Transition
 from microsim.model.expression import log_survival
-from microsim.model.part import Rate, spell
+from microsim.model.part import Rate, key_path
 from microsim.model.present_values import PresentValues
 from microsim.model.scope import Reads, Scope
 from microsim.model.traits import DEATH, EXCESS_DEATH
@@ -49,7 +49,7 @@ class Rules:
             PresentValues(model)
         self.transitions = [self._transition(x, factors) for x in model.transitions]
         self.risks = [
-            self._risk(risk, f"{spell('mortality', 'risks', index)} ({_spell(risk.when)})")
+            self._risk(risk, f"{key_path('mortality', 'risks', index)} ({_spell(risk.when)})")
             for index, risk in enumerate(model.mortality.risks)
         ]
         never = model.mortality.never_user

@@ -98,7 +98,7 @@ def _reword(part: type[BaseModel], problem: Any) -> str:
         cause = f"the key {path.pop()!r} is missing"
     elif cause.startswith("Input "):
         cause = f"{cause.removeprefix('Input ')}, not {str(problem['input'])[:40]!r}"
-    return f"{spell(*path)}: {cause}" if path else cause
+    return f"{key_path(*path)}: {cause}" if path else cause
 
 
 def _keys_at(part: type[BaseModel], path: list[Any]) -> list[str]:
@@ -116,7 +116,7 @@ def _keys_at(part: type[BaseModel], path: list[Any]) -> list[str]:
     return [field.serialization_alias or name for name, field in part.model_fields.items()]
 
 
-def spell(*path: str | int) -> str:
+def key_path(*path: str | int) -> str:
     """A key's place as a model file has it, counting the entries of a list from 1."""
     return "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in path)[1:]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from microsim.errors import InputError, Problems
 from microsim.model.description import Description
-from microsim.model.part import spell
+from microsim.model.part import key_path
 from microsim.model.policy import Policy
 from microsim.model.policy_reach import Reach
 from microsim.model.scope import TIME, Reads, Scope, levels
@@ -17,7 +17,7 @@ def with_policies_checked(model: Description, problems: Problems) -> Description
     """The model with any transition that its policies need and it lacks."""
     for name, scenario in model.scenarios.items():
         for index, policy in enumerate(scenario.policies):
-            with problems.at(spell("scenarios", name, "policies", index)):
+            with problems.at(key_path("scenarios", name, "policies", index)):
                 added = Reach(model, policy).missing_transitions()
                 model = model.model_copy(update={"transitions": (*model.transitions, *added)})
     return model

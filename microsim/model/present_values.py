@@ -8,7 +8,7 @@ import numpy as np
 from microsim.errors import InputError, Problems, unknown
 from microsim.model.description import Description
 from microsim.model.limits import require_memory
-from microsim.model.part import Rate, spell
+from microsim.model.part import Rate, key_path
 from microsim.model.scope import TIME, Reads, Scope, levels
 from microsim.model.valuation import DEATH, VALUED, EventCost, ProgrammeCost, StateValue, Valuation
 from microsim.ndarrays import Bools, Floats, Ints
@@ -19,7 +19,7 @@ from microsim.tables.cells import parse_band
 def state_values(valuation: Valuation) -> Iterator[tuple[str, StateValue]]:
     for key in ("utilities", "costs"):
         for index, rule in enumerate(getattr(valuation, key)):
-            yield spell("valuation", key, index), rule
+            yield key_path("valuation", key, index), rule
 
 
 def valuation_rates(
@@ -32,10 +32,10 @@ def valuation_rates(
     for place, rule in state_values(valuation):
         yield place, rule.value, (*TIME, *levels(model))
     for index, event in enumerate(valuation.event_costs):
-        yield spell("valuation", "event_costs", index), event.value, (*TIME, *levels(model))
+        yield key_path("valuation", "event_costs", index), event.value, (*TIME, *levels(model))
     for scenario, costs in valuation.programme_costs.items():
         for index, cost in enumerate(costs):
-            yield spell("valuation", "programme_costs", scenario, index), cost.value, ("year",)
+            yield key_path("valuation", "programme_costs", scenario, index), cost.value, ("year",)
 
 
 class PresentValues:
@@ -90,11 +90,11 @@ class PresentValues:
         for scenario, costs in valuation.programme_costs.items():
             self.programmes[scenario] = np.zeros(len(self.years))
             for index, cost in enumerate(costs):
-                with problems.at(spell("valuation", "programme_costs", scenario, index)):
+                with problems.at(key_path("valuation", "programme_costs", scenario, index)):
                     self.programmes[scenario] += self._spending(cost) * money
         self._by_event: list[Floats] = []
         for index, event in enumerate(valuation.event_costs):
-            with problems.at(spell("valuation", "event_costs", index)):
+            with problems.at(key_path("valuation", "event_costs", index)):
                 self._by_event.append(self._cost_of(event) * money[each_year])
         self.willingness_to_pay: float | None = None
         if valuation.willingness_to_pay is not None:
@@ -138,7 +138,7 @@ class PresentValues:
             for name, wanted in rule.when.items():
                 matched &= np.isin(self._cells[name], wanted)
             unmatched &= ~matched
-            with problems.at(spell("valuation", key, index)):
+            with problems.at(key_path("valuation", key, index)):
                 if not matched.any():
                     raise InputError("is never used: earlier rules match all of its states")
                 cells = {name: names[matched] for name, names in self._cells.items()}

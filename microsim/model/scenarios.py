@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from microsim.errors import Problems
-from microsim.model.part import Named, Number, Part, Rate, spell
+from microsim.model.part import Named, Number, Part, Rate, key_path
 from microsim.model.policy import Policy
 from microsim.model.policy_library import AnyPolicy
 
@@ -29,7 +29,7 @@ class Scenario(Part):
         """The policies in checked numbers, given the model's parameters."""
         resolved, problems = [], Problems()
         for index, policy in enumerate(self.policies):
-            with problems.at(spell("policies", index)):
+            with problems.at(key_path("policies", index)):
                 resolved.append(policy.resolved({**parameters, **self.parameters}))
         problems.raise_any()
         return resolved

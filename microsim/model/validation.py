@@ -11,7 +11,7 @@ from microsim.model.curves import CurveTable
 from microsim.model.description import Description
 from microsim.model.joint import misjoined
 from microsim.model.limits import MAX_YEARS
-from microsim.model.part import FrozenDict, Rate, rebuild, spell
+from microsim.model.part import FrozenDict, Rate, key_path, rebuild
 from microsim.model.policy_checks import with_policies_checked
 from microsim.model.present_values import PresentValues, state_values, valuation_rates
 from microsim.model.scenarios import BASELINE
@@ -95,12 +95,14 @@ def read_tables(model: Description, folder: Path, problems: Problems) -> Descrip
     def read(leaf: Any, path: tuple[Any, ...]) -> Any:
         if path[1:2] == (BASES.get(path[0]),):
             return leaf  # A base has been read by itself.
-        with problems.at(spell(*path)):
+        with problems.at(key_path(*path)):
             records = path == ("population", "records")
             numbers = tuple(model.continuous_traits) if records else INTERVAL
             schema = Schema(bands, levels(model), numbers, path == ("population", "births"))
             if isinstance(leaf, TableSource):
-                return read_table(leaf, schema, name=spell(*path), folder=folder, records=records)
+                return read_table(
+                    leaf, schema, name=key_path(*path), folder=folder, records=records
+                )
             if isinstance(leaf, Table):  # Read for another model, of which this is a changed copy.
                 for column in set(leaf.columns) - {*bands, *schema.labels}:
                     raise InputError(f"{leaf.source}: {unknown('column', column, schema.labels)}")
@@ -136,7 +138,7 @@ def rates_of(model: Description) -> Iterator[tuple[str, Rate, Collection[str] | 
     yield "population.birth_rate", model.population.birth_rate, ("sex", *TIME)
     yield "population.migration_rate", model.population.migration_rate, ("year",)
     for index, misreport in enumerate(model.misreports):
-        yield spell("misreports", index), misreport.probability, (*TIME, *levels(model))
+        yield key_path("misreports", index), misreport.probability, (*TIME, *levels(model))
     if model.valuation:
         yield from valuation_rates(model, model.valuation)
     on_entry = ["sex", *TIME, *model.products]
@@ -156,16 +158,16 @@ def step_rates(model: Description) -> Iterator[tuple[str, Rate, Collection[str] 
     yield "mortality.never_user", model.mortality.never_user, ("sex", *TIME, *model.traits)
     for index, risk in enumerate(model.mortality.risks):
         for rate in (risk.relative_risk, risk.probability):
-            yield spell("mortality", "risks", index), rate, None
+            yield key_path("mortality", "risks", index), rate, None
     for name, trait in model.traits.items():
         for target, ratio in trait.hazard_ratios.items():
             yield f"traits.{name}.hazard_ratios.{target}", ratio, None
     for name, scenario in model.scenarios.items():
         for index, effect in enumerate(scenario.effects):
-            yield spell("scenarios", name, "effects", index), effect.multiply, None
+            yield key_path("scenarios", name, "effects", index), effect.multiply, None
         for index, policy in enumerate(scenario.policies):
             for key, expression in policy._varying().items():
-                yield spell("scenarios", name, "policies", index, key), expression, None
+                yield key_path("scenarios", name, "policies", index, key), expression, None
 
 
 def _clashes(model: Description) -> Iterator[str]:
@@ -201,14 +203,14 @@ def _unknown_names(model: Description) -> Iterator[str]:
 
     transitions = [transition.name for transition in model.transitions]
     moves: dict[str, Any] = {f"transition {x.name!r}": x for x in model.transitions}
-    moves |= {spell("misreports", index): x for index, x in enumerate(model.misreports)}
+    moves |= {key_path("misreports", index): x for index, x in enumerate(model.misreports)}
     for place, transition in moves.items():
         yield from in_condition(f"{place}, from", transition.from_)
         yield from in_condition(f"{place}, to", {key: [x] for key, x in transition.to.items()})
         if not transition.to:
             yield f"{place}: to is empty, so nothing would change"
     for index, risk in enumerate(model.mortality.risks):
-        yield from in_condition(spell("mortality", "risks", index, "when"), risk.when)
+        yield from in_condition(key_path("mortality", "risks", index, "when"), risk.when)
     for name, trait in model.traits.items():
         rates = [*transitions, DEATH, EXCESS_DEATH]
         yield from among(f"traits.{name}.hazard_ratios", "rate", trait.hazard_ratios, rates)

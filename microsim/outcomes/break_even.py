@@ -19,7 +19,7 @@ DEATHS, LIFE_YEARS = "attributable_deaths", "life_years"
 _TOLERANCE = 0.002  # Of the range. A sharp bend can leave twice that error in a break-even value.
 
 
-class Answer(NamedTuple):
+class HeadlineOutcome(NamedTuple):
     """A total, or its change from the baseline over the whole run."""
 
     scenario: str
@@ -29,7 +29,9 @@ class Answer(NamedTuple):
     crossings: tuple[float, ...]  # the values of the parameter at which it changes sign
 
 
-def answers(model: Model, parameter: str, scenarios: Sequence[str], since: int = 0) -> list[Answer]:
+def answers(
+    model: Model, parameter: str, scenarios: Sequence[str], since: int = 0
+) -> list[HeadlineOutcome]:
     """Those that depend on the parameter, by the equations. Totals count from `since`."""
     planner = cache(lambda value: Planner(model.with_parameters(**{parameter: value})))
 
@@ -51,7 +53,9 @@ def answers(model: Model, parameter: str, scenarios: Sequence[str], since: int =
         for outcome in (DEATHS, LIFE_YEARS) if is_change else (DEATHS,):
             at = partial(answer, scenario, outcome, is_change)
             if len(set(values := tuple(map(at, points)))) > 1:
-                found.append(Answer(scenario, outcome, is_change, values, crossings(at, points)))
+                found.append(
+                    HeadlineOutcome(scenario, outcome, is_change, values, crossings(at, points))
+                )
     return found
 
 

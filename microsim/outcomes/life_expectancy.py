@@ -81,7 +81,7 @@ class LifeExpectancy:
                         own = table.expectancy(steps[ages == age], age, self._is_cohort)
                         found[:, index, replication, ages == age, group] = own
         expectancy = Expectancy(*found.reshape(len(found), *shape, -1))
-        warn(*_cautions(expectancy, totals))
+        warn(*_warnings(expectancy, totals))
         return expectancy.years
 
     def _following(self, scenario: str, column: str) -> Floats:
@@ -128,7 +128,7 @@ def _chosen(name: str, wanted: Any, first: int, last: int) -> list[int]:
     return sorted(chosen)
 
 
-def cautions_at_birth(totals: Totals) -> list[str]:
+def warnings_at_birth(totals: Totals) -> list[str]:
     """For the summary's life expectancy. Each scenario's first replication is enough to tell."""
     if totals.model.last_age_is_open:
         return []
@@ -145,7 +145,7 @@ def _of_last_age(outliving: float, axes: Axes) -> Iterator[str]:
         )
 
 
-def _cautions(found: Expectancy, totals: Totals) -> Iterator[str]:
+def _warnings(found: Expectancy, totals: Totals) -> Iterator[str]:
     axes, is_known = totals.axes, np.isfinite(found.years.mean(axis=1))
     after_run, after_last_age, filled = (
         np.nan_to_num(x.mean(axis=1)[is_known]).max(initial=0) for x in found[1:]

@@ -45,9 +45,9 @@ def adapt(
     surveyed = int(figures.years[used].min()), int(figures.years[used].max())
     inputs = inputs_of(where, population, mortality, int(figures.years.min()), surveyed[1])
     people = demography(inputs.censuses, inputs.life_tables, inputs.start_year)
-    inputs.doubts.extend(wording.of_migration(people))
-    doubts = (*figures.doubts, *inputs.doubts)
-    warn(*doubts)
+    inputs.warnings.extend(wording.of_migration(people))
+    warnings = (*figures.warnings, *inputs.warnings)
+    warn(*warnings)
 
     quick = unfitted(people, surveyed, int(figures.years.max()) + 1, _centres(figures, used))
     vary = [x for x in (*quick.uncertainty, *quick.curves) if x != RISK_SCALE]
@@ -63,7 +63,7 @@ def adapt(
         found,
         model=model,
         targets=beside(found.targets, targets, model),
-        notes=(*doubts, *found.notes),
+        notes=(*warnings, *found.notes),
         comments=wording.COMMENTS,
     )
 

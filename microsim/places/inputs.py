@@ -32,7 +32,7 @@ class Inputs:
     censuses: dict[int, Census]
     life_tables: ByYear
     sources: tuple[str, str]
-    doubts: list[str]
+    warnings: list[str]
 
 
 def find_place(place: str, needs_country: bool) -> Place:
@@ -47,7 +47,7 @@ def find_place(place: str, needs_country: bool) -> Place:
 
 def inputs_of(place: Place, population: Any, mortality: Any, first: int, last: int) -> Inputs:
     """`first` and `last` are the surveys' years. A table with no year is taken to be of `last`."""
-    name, country, doubts = place.name, place.country, list[str]()
+    name, country, warnings = place.name, place.country, list[str]()
     if country and population is None:
         censuses = country.population()
         people = f"Local: the population of {country.name}, and so births and migration: {CREDIT}"
@@ -58,7 +58,7 @@ def inputs_of(place: Place, population: Any, mortality: Any, first: int, last: i
         name += f" (the people of {name_of(source)})" * bool(country)  # It may be a part.
         first = max(min(first, max(censuses)), FIRST_YEAR)
         if beyond := _beyond(min(censuses), max(censuses), first):
-            doubts.append(
+            warnings.append(
                 f"{name_of(source)} has no population {beyond}, so there the model assumes no "
                 "migration, and a level ratio of infants to women of 15-44"
             )
@@ -67,7 +67,7 @@ def inputs_of(place: Place, population: Any, mortality: Any, first: int, last: i
         kind = "Local" if population is None else "National"
         deaths = f"{kind}: the death rates of {country.name}: {CREDIT}"
         if population is not None and _is_larger(censuses, country):
-            doubts.append(
+            warnings.append(
                 f"the death rates are those of the country {country.name}, which has far fewer "
                 "people than this population; for another place, give --mortality too"
             )
@@ -75,8 +75,10 @@ def inputs_of(place: Place, population: Any, mortality: Any, first: int, last: i
         life_tables = read_life_tables(source := source_of(mortality, "mortality"), last)
         deaths = f"Local: the life table, from {name_of(source)}"
         if beyond := _beyond(min(life_tables), max(life_tables), first):
-            doubts.append(f"{name_of(source)} has no death rates {beyond}, so they are held level")
-    return Inputs(name, first, censuses, life_tables, (people, deaths), doubts)
+            warnings.append(
+                f"{name_of(source)} has no death rates {beyond}, so they are held level"
+            )
+    return Inputs(name, first, censuses, life_tables, (people, deaths), warnings)
 
 
 def _beyond(first: int, last: int, start_year: int) -> str:

@@ -38,7 +38,7 @@ class Surveys:
     source: TableSource  # with the options under which it is a table of targets
     table: Table
     about: str  # for the model's sources
-    doubts: tuple[str, ...]
+    warnings: tuple[str, ...]
 
     @property
     def years(self) -> Ints:
@@ -73,7 +73,7 @@ class Surveys:
 
 def read_surveys(source: TableSource, names: set[str]) -> Surveys:
     """`names` are the place's, by which its rows are found in a download of many countries."""
-    about, doubts = name_of(source), list[str]()
+    about, warnings = name_of(source), list[str]()
     if not source.parts:
         problems, vocabulary = Problems(), Vocabulary(source, _SCHEMA, records=False)
         with problems.at(str(source.path or "surveys")):
@@ -84,7 +84,7 @@ def read_surveys(source: TableSource, names: set[str]) -> Surveys:
                 source = _with(source, columns=_columns(frame, source))
         problems.raise_any()
         if not source.unit:
-            source = _with(source, unit=_unit(frame, source, doubts))
+            source = _with(source, unit=_unit(frame, source, warnings))
     table = read_table(source, _SCHEMA, name="surveys")
     if "year" not in table.bands:
         raise InputError(f"{table.source}: has no column of years")
@@ -94,7 +94,7 @@ def read_surveys(source: TableSource, names: set[str]) -> Surveys:
     span = _span(table.bands["year"], "{}")
     about += f": {len(table.values):,} figure{'s' * (len(table.values) > 1)} of {span}"
     surveys = Surveys(
-        source, table, f"{about}, read as {_span(table.values, '{:.1%}')}", (*doubts,)
+        source, table, f"{about}, read as {_span(table.values, '{:.1%}')}", (*warnings,)
     )
     _require_plausible(surveys)
     return surveys
@@ -120,7 +120,7 @@ def _columns(frame: Frame, source: TableSource) -> dict[str, str]:
     return columns
 
 
-def _unit(frame: Frame, source: TableSource, doubts: list[str]) -> str:
+def _unit(frame: Frame, source: TableSource, warnings: list[str]) -> str:
     table = read_table(_with(source, unit="probability"), _SCHEMA, name="surveys")
     values, header = table.values, source.columns.get("value", "value")
     is_said = bool(_PERCENT.search(fold(" ".join([*frame.titles, *frame.labels, header]))))
@@ -146,7 +146,7 @@ def _unit(frame: Frame, source: TableSource, doubts: list[str]) -> str:
             f"could be a share or a percentage, beside {values.max():g}; write every value as a "
             "share, or with its percent sign, or head the column `percent`",
         )
-        doubts.append(f"{table.source}: the values are above 1, so they are read as percentages")
+        warnings.append(f"{table.source}: the values are above 1, so they are read as percentages")
     return "percent"
 
 

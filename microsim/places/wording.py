@@ -90,6 +90,6 @@ def about(surveys: Surveys, used: Bools, inputs: Inputs) -> dict[str, Any]:
             "intervals covered about 9 in 10 later figures, and 3 in 4 after seven years",
             *assumed,
             "Assumed: migrants smoke as residents of their sex and age do",
-            *(f"Assumed: {x}" for x in inputs.doubts),
+            *(f"Assumed: {x}" for x in inputs.warnings),
         ),
     }

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from microsim.engines.cautions import give_warnings
 from microsim.engines.compartment import MEASURES
+from microsim.engines.model_warnings import give_warnings
 from microsim.engines.options import Engine, Options
 from microsim.engines.plan import Planner, require_equations
 from microsim.errors import InputError, plain_keywords, unknown

@@ -5,7 +5,7 @@ from numbers import Real
 
 import numpy as np
 
-from microsim.engines.cautions import give_warnings
+from microsim.engines.model_warnings import give_warnings
 from microsim.engines.options import Options
 from microsim.errors import InputError, require_count
 from microsim.experiments.experiment import Experiment

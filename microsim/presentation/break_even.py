@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 
 from microsim.engines.plan import require_equations
 from microsim.errors import InputError
-from microsim.outcomes.break_even import DEATHS, LIFE_YEARS, Answer, answers
+from microsim.outcomes.break_even import DEATHS, LIFE_YEARS, HeadlineOutcome, answers
 from microsim.presentation import wording
 from microsim.presentation.run_view import RunView
 
@@ -48,7 +48,7 @@ def _of_parameter(view: RunView, name: str) -> Iterator[str]:
         yield "QALYs and costs move with them; microsim sweep gives their break-even values."
 
 
-def _clause(answer: Answer, low: float, high: float) -> str:
+def _clause(answer: HeadlineOutcome, low: float, high: float) -> str:
     first, *_, last = (
         "+" * (answer.is_change and x > 0) + wording.rounded(x) for x in answer.values
     )
@@ -58,7 +58,7 @@ def _clause(answer: Answer, low: float, high: float) -> str:
     return f"the change in {name} goes from {first} to {last}, and {_sign(answer, low, high)}"
 
 
-def _sign(answer: Answer, low: float, high: float) -> str:
+def _sign(answer: HeadlineOutcome, low: float, high: float) -> str:
     if answer.crossings:
         return f"changes sign at {wording.listed(_spelt(x, high - low) for x in answer.crossings)}"
     first, middle, last = answer.values

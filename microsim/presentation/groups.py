@@ -37,7 +37,7 @@ class Groups:
         self._view, self._trait, self._levels = view, trait, view.axes.categories[trait]
         with warnings.catch_warnings(record=True, action="always", category=ModelWarning) as caught:
             self._measures = {view.lead: self._measure(view.lead)}
-            self.cautions = [str(x.message) for x in caught if x.category is ModelWarning]
+            self.warnings = [str(x.message) for x in caught if x.category is ModelWarning]
             if view.exact:
                 self._measures[view] = self._measure(view)
 

@@ -22,7 +22,7 @@ from microsim.outcomes.estimates import ROUNDING
 from microsim.outcomes.selection import Selection, prevalence_ages
 from microsim.outcomes.summary import summarise
 from microsim.outcomes.totals import Totals
-from microsim.storage.manifest import Notes
+from microsim.storage.manifest import RunNotes
 from microsim.tables.cells import parse_band
 
 _TOTALS = ("deaths", "attributable_deaths", "life_years", "years_of_life_lost")
@@ -33,7 +33,7 @@ class RunView:
     """It can do without the model, as a saved run holds only the names of any Python code."""
 
     def __init__(
-        self, totals: Totals, options: Options, model: Model | dict[str, Any], notes: Notes
+        self, totals: Totals, options: Options, model: Model | dict[str, Any], notes: RunNotes
     ) -> None:
         self.notes = notes
         self.totals, self.axes, self.options, self._model = totals, totals.axes, options, model

@@ -9,7 +9,7 @@ import pandas as pd
 
 from microsim.charts import fitting as charts
 from microsim.errors import InputError
-from microsim.estimation.findings import summary
+from microsim.estimation.fit_wording import summary
 from microsim.estimation.fitting import Fit
 from microsim.loading.files import MODEL_FILE, to_files
 from microsim.presentation.export import write_csv

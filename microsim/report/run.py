@@ -99,7 +99,7 @@ def _add_groups(page: Page, view: RunView, by_trait: dict[str, groups.Groups]) -
     for name, trait in by_trait.items():
         page.subsection(f"By {name}")
         _add_by_scenario(page, view, trait.table(), "The same", folded=False)
-        for text in trait.cautions:
+        for text in trait.warnings:
             page.text(f"In this table, {text}.", "note")
 
 

@@ -17,7 +17,7 @@ from microsim.model import Model
 from microsim.model.valuation import Valuation
 from microsim.ndarrays import Floats
 from microsim.outcomes.cost_effectiveness import cost_effectiveness, efficiency_frontier
-from microsim.outcomes.life_expectancy import LifeExpectancy, cautions_at_birth
+from microsim.outcomes.life_expectancy import LifeExpectancy, warnings_at_birth
 from microsim.outcomes.qalys_and_costs import QalysAndCosts, revalued
 from microsim.outcomes.questions import prevalence, total
 from microsim.outcomes.run_model import RunModel
@@ -42,12 +42,12 @@ class Results:
         options: Options,
         life_expectancy: Mapping[str, Floats],
         model: Model | dict[str, Any],
-        notes: manifest.Notes | None = None,
+        notes: manifest.RunNotes | None = None,
     ) -> None:
         self._store, self._axes, self._life_expectancy = store, store.axes, life_expectancy
         self._model, self._options = model, options
         self._run_model = RunModel(model, self._axes)
-        self._notes = notes or manifest.Notes()
+        self._notes = notes or manifest.RunNotes()
         self.engine, self.seed = options.engine, options.seed
         self.scenarios, self.replications = tuple(life_expectancy), options.replications or 1
 
@@ -179,7 +179,7 @@ class Results:
 
     def summary(self) -> pd.DataFrame:
         """Headline outcomes by scenario and year, and differences from baseline."""
-        warn(*cautions_at_birth(self._view.totals))
+        warn(*warnings_at_birth(self._view.totals))
         return self._view.summary.copy()
 
     def export(self, path: str | PathLike[str], /, *tables: str) -> None:

@@ -13,7 +13,7 @@ from microsim.engines.options import Options
 from microsim.errors import InputError
 from microsim.loading.files import code_places, from_data, to_data
 from microsim.model import Model
-from microsim.model.part import spell
+from microsim.model.part import key_path
 from microsim.storage.axes import Axes
 
 MANIFEST = "manifest.json"
@@ -29,7 +29,7 @@ _DIFFERENCES_SHOWN = 10
 
 
 @dataclass(frozen=True)
-class Notes:
+class RunNotes:
     """What a run's readers should be told beside its numbers."""
 
     warnings: Sequence[str] = ()
@@ -37,7 +37,9 @@ class Notes:
     differs_from: Mapping[str, int | None] = field(default_factory=dict)
 
 
-def describe(model: Model, options: Options, axes: Axes, weight: float, notes: Notes) -> Manifest:
+def describe(
+    model: Model, options: Options, axes: Axes, weight: float, notes: RunNotes
+) -> Manifest:
     """The manifest of a run that has not finished."""
     keys = to_data(model)
     return {
@@ -103,8 +105,8 @@ def options(manifest: Manifest) -> Options:
     return Options(**choices(manifest))
 
 
-def notes(manifest: Manifest) -> Notes:
-    return Notes(**manifest["notes"]) if manifest["format_version"] > 1 else Notes()
+def notes(manifest: Manifest) -> RunNotes:
+    return RunNotes(**manifest["notes"]) if manifest["format_version"] > 1 else RunNotes()
 
 
 def model(manifest: Manifest) -> Model:
@@ -136,7 +138,7 @@ def differences(old: Manifest, new: Manifest) -> list[str]:
 def _differences(old: Any, new: Any, *path: Any) -> Iterator[str]:
     if json.dumps(old) == json.dumps(new):
         return
-    place = spell(*path) if path else ""
+    place = key_path(*path) if path else ""
     if isinstance(old, dict) and isinstance(new, dict):
         if isinstance(old.get("data"), dict) and old.keys() == {"data"}:
             yield f"the table {place} has changed"

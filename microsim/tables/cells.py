@@ -58,7 +58,7 @@ _MONTH = r"(jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\
 _DATE = re.compile(rf"\d+[-/. ]+{_MONTH}([-/. ]+\d+)?|{_MONTH}[-/. ]+\d+|\d+([-/.]\d+){{2}}\b.*")
 
 
-def spell(cell: Cell) -> str:
+def cell_text(cell: Cell) -> str:
     """A cell as its owner sees it. Spreadsheets hold 35 as 35.0."""
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
 
@@ -71,13 +71,13 @@ def tidy(cell: object) -> Cell:
 
 
 def quote(cell: Cell) -> str:
-    text = spell(cell).strip()
+    text = cell_text(cell).strip()
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
 def fold(cell: Cell) -> str:
     """A cell without its letter case, stray spaces and typography."""
-    text = spell(cell)
+    text = cell_text(cell)
     if "&" in text:  # as a web page's table is saved
         text = text.replace("&lt;", "<").replace("&gt;", ">").replace("&amp;", "&")
     if not text.isascii():
@@ -123,7 +123,7 @@ def match_band(cell: Cell) -> tuple[int, int] | None:
         text = _SIGNS.get(coded[1], "") + coded[2]
     text = " ".join(_WORDS.sub(" ", text).split())
     if re.fullmatch(r"\d(\.\d+)?e\+?\d{1,2}", text):
-        text = spell(float(text))
+        text = cell_text(float(text))
     for pattern, band in _ONE_NUMBER:
         if found := pattern.fullmatch(text):
             return band(int(found[1]))
@@ -163,8 +163,8 @@ def parse_band(cell: Cell, column: str) -> tuple[int, int]:
 
 
 def match_label(cell: Cell, levels: Sequence[str]) -> str | None:
-    if spell(cell) in levels:
-        return spell(cell)
+    if cell_text(cell) in levels:
+        return cell_text(cell)
     text = fold(cell)
     short = re.sub(r"[ _-]?(smoker|user)s?$", "", text)
     folded = {fold(level).replace("_", " "): level for level in levels}

@@ -9,6 +9,7 @@ import pandas as pd
 from microsim.errors import InputError, Problems, some, unknown
 from microsim.tables.cells import (
     CALENDAR,
+    cell_text,
     fold,
     is_date,
     is_total,
@@ -16,7 +17,6 @@ from microsim.tables.cells import (
     match_label,
     name_key,
     quote,
-    spell,
 )
 from microsim.tables.figures import is_figure
 from microsim.tables.frame import Frame
@@ -175,8 +175,9 @@ def drop_unknown(
             and not is_remark
             and not is_figure(cells[0])
         ):
+            found = some([cell_text(cell) for cell in pd.unique(cells)[:6]])
             problems.append(
-                f"column {quote(column)} has {some([*map(spell, pd.unique(cells)[:6])])}; choose "
+                f"column {quote(column)} has {found}; choose "
                 f"one, as in select = {{ {quote(column)} = {quote(cells[0])} }}, or `ignore` it"
             )
         elif not column.strip():

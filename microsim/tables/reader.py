@@ -32,7 +32,7 @@ from microsim.tables.rows import choose_rows
 from microsim.tables.source import TableSource, split_parts
 from microsim.tables.table import Schema, Table
 from microsim.tables.totals import without_totals
-from microsim.tables.units import unit_doubts, unit_problems
+from microsim.tables.units import unit_problems, unit_warnings
 from microsim.tables.vocabulary import Vocabulary
 
 MOST_PROBLEMS = 20  # listed for one table; the rest are counted
@@ -106,7 +106,7 @@ def _read_part(
         if c in frame.columns
     }
     problems += unit_problems(frame, source.unit, numbers["value"])
-    notes += (*frame.notes, *unit_doubts(frame, source.unit, numbers["value"]))
+    notes += (*frame.notes, *unit_warnings(frame, source.unit, numbers["value"]))
     keep = ~unplaced if unplaced.any() else slice(None)
     return Table(
         source=label,

@@ -9,6 +9,7 @@ from microsim.errors import InputError, Problems, unknown
 from microsim.tables.abridged import by_single_years
 from microsim.tables.cells import (
     Cell,
+    cell_text,
     describe_error,
     fold,
     is_error,
@@ -19,7 +20,6 @@ from microsim.tables.cells import (
     parse_band,
     parse_label,
     quote,
-    spell,
 )
 from microsim.tables.columns import find_column
 from microsim.tables.figures import plain_figures
@@ -98,13 +98,13 @@ def _select(frame: Frame, column: str, entries: Entry | list[Entry], schema: Sch
     ):  # It may be one that was asked for.
         raise InputError(f"{frame.place(row)}: {describe_error(frame.columns[column][row])}")
     if not keep.any():
-        cells = [spell(cell) for cell in pd.unique(frame.columns[column])]
+        cells = [cell_text(cell) for cell in pd.unique(frame.columns[column])]
         wanted = entries[0] if isinstance(entries, list) and entries else entries
         if len(cells) > 20 and match_band(wanted):
             raise InputError(
                 f"select: no {column} {wanted}; it runs from {cells[0]} to {cells[-1]}"
             )
-        raise InputError(f"select: {unknown(column, spell(wanted), cells)}")
+        raise InputError(f"select: {unknown(column, cell_text(wanted), cells)}")
     if column in schema.bands or column in schema.labels:
         # A slip of the pen must not pass for a row that was not asked for.
         problems = Problems()

@@ -11,6 +11,7 @@ from microsim.errors import InputError
 from microsim.ndarrays import Array, Ints
 from microsim.tables.cells import (
     Cell,
+    cell_text,
     describe_error,
     fold,
     is_error,
@@ -18,7 +19,6 @@ from microsim.tables.cells import (
     is_total,
     match_band,
     name_key,
-    spell,
 )
 from microsim.tables.figures import is_figure
 from microsim.tables.frame import Frame
@@ -94,7 +94,7 @@ class Sheet:
 
     def frame(self, header: int, vocabulary: Vocabulary) -> Frame:
         """The table under a header, without the notes below it."""
-        names = [spell(cell) for cell in self.cells[header]]
+        names = [cell_text(cell) for cell in self.cells[header]]
         body = np.arange(header + 1, self._end(header, vocabulary))
         cells = self.cells[body]
         # Leave out comments, R's empty rows, and the header again where files were joined.
@@ -116,7 +116,7 @@ class Sheet:
             if name or (column != "").any():
                 # A repeated name is kept apart by a space, and refused later if it is used.
                 columns[name + " " * (name in columns)] = column
-        titles = tuple(spell(cell) for cell in self.cells[:header].ravel() if cell != "")
+        titles = tuple(cell_text(cell) for cell in self.cells[:header].ravel() if cell != "")
         return Frame(
             self.rows[body], columns, titles, self.point_is_decimal, self.has_percent_formats
         )

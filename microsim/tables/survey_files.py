@@ -16,7 +16,7 @@ import pandas as pd
 
 from microsim.errors import InputError, unknown
 from microsim.tables.answers import is_no_answer
-from microsim.tables.cells import Cell, fold, match_band, name_key, spell
+from microsim.tables.cells import Cell, cell_text, fold, match_band, name_key
 from microsim.tables.limits import LIMITS, check_limit, check_shape
 from microsim.tables.source import TableSource
 from microsim.tables.vocabulary import Vocabulary
@@ -156,10 +156,14 @@ def _meanings(labels: Labels, all_labelled: bool) -> dict[Any, Cell]:
     words = {
         code: found[2]
         for code, text in texts.items()
-        if (found := _NUMBERED.fullmatch(text)) and found[1] == spell(code) and not match_band(text)
+        if (found := _NUMBERED.fullmatch(text))
+        and found[1] == cell_text(code)
+        and not match_band(text)
     }
     are_names = all_labelled and len(set(words.values())) == len(words) > len(texts) / 2
-    meanings = {code: code if text in ("", spell(code)) else text for code, text in texts.items()}
+    meanings = {
+        code: code if text in ("", cell_text(code)) else text for code, text in texts.items()
+    }
     return meanings | {x: y if are_names or is_no_answer(y) else x for x, y in words.items()}
 
 

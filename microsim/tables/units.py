@@ -32,7 +32,7 @@ def unit_problems(frame: Frame, unit: str | None, values: Floats) -> list[str]:
     return [f'its title says "{said}"; {_REMEDY}'] if said else []
 
 
-def unit_doubts(frame: Frame, unit: str | None, values: Floats) -> list[str]:
+def unit_warnings(frame: Frame, unit: str | None, values: Floats) -> list[str]:
     """Percentages that would be read as shares, or shares as percentages."""
     if not unit and (said := _unit_in(frame.titles + frame.labels, frame)):
         return [f'its values are labelled "{said}", but are read as they stand; {_REMEDY}']

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from microsim.engines.cautions import give_warnings
+from microsim.engines.model_warnings import give_warnings
 from microsim.engines.options import Options
 from microsim.engines.plan import Planner
 from microsim.errors import InputError

@@ -16,7 +16,7 @@ from microsim.ndarrays import Floats
 from microsim.outcomes.estimates import estimate
 from microsim.results.quantity import Quantity
 from microsim.uncertainty.cases import Case, Question
-from microsim.uncertainty.inputs import Input, Inputs
+from microsim.uncertainty.inputs import UncertainInput, UncertainInputs
 from microsim.uncertainty.members import Path
 
 _SAMPLES = [2**power for power in range(3, 17)]
@@ -47,7 +47,7 @@ def tornado(
     options = Options.among(locals())
     from scipy.special import ndtri
 
-    inputs = Inputs(model, vary)
+    inputs = UncertainInputs(model, vary)
     question = Question(model, quantities, options, inputs.apply)
     ends = np.array([x.intervals()[:, 0] if x.is_single else [np.nan] * 2 for x in inputs])
     cases, places = [Case({})], np.zeros((len(question.quantities), len(inputs)), int)
@@ -77,7 +77,7 @@ def tornado(
     return pd.concat(tables, ignore_index=True)
 
 
-def _steepest(question: Question, inputs: Inputs) -> list[Floats]:
+def _steepest(question: Question, inputs: UncertainInputs) -> list[Floats]:
     """For each input, [quantity, normal] the unit step that raises the quantity most.
 
     1.96 such steps either way span the quantity's 95% interval, if it is near linear in them.
@@ -104,7 +104,7 @@ def _steepest(question: Question, inputs: Inputs) -> list[Floats]:
     return found
 
 
-def _basis(x: Input) -> Floats:
+def _basis(x: UncertainInput) -> Floats:
     """[direction, normal]. Neighbouring years of a path matter alike, so they move together."""
     places = np.arange(len(x.mean))
     block = np.sqrt(places).astype(int) if isinstance(x.members[0], Path) else places
@@ -132,7 +132,7 @@ def sobol(
     from SALib.analyze.sobol import analyze
     from SALib.sample.sobol import sample
 
-    inputs, options = Inputs(model, vary), Options.among(locals(), engine="compartment")
+    inputs, options = UncertainInputs(model, vary), Options.among(locals(), engine="compartment")
     question = Question(model, quantities, options, change=inputs.apply)
     problem = {"num_vars": len(inputs), "names": inputs.labels, "bounds": [[0, 1]] * len(inputs)}
     # SALib would take a seed of 0 for no seed at all.

@@ -21,7 +21,7 @@ def rank_of(seed: int, draw: int, name: str) -> float:
     return ((int.from_bytes(digest) >> 12) + 0.5) / 2**52
 
 
-class Input:
+class UncertainInput:
     """One number, a curve, a path or a joint group. Its scores are `mean + root @ normals`."""
 
     def __init__(
@@ -73,7 +73,7 @@ class Input:
         return dict(zip(self.labels, numbers.tolist(), strict=True))
 
 
-class Inputs(list[Input]):
+class UncertainInputs(list[UncertainInput]):
     """Those that are to vary: by default, all that have a distribution."""
 
     def __init__(self, model: Model, vary: str | Iterable[str] | None) -> None:
@@ -106,10 +106,10 @@ class Inputs(list[Input]):
             held = set(whole.inputs) - set(singles), set(whole.curves) - set(curves)
             if group := whole.without(*held, model.tables):
                 members = [*map(singles.pop, group.inputs), *map(curves.pop, group.curves)]
-                self.append(Input(members, name, group))
+                self.append(UncertainInput(members, name, group))
         paths = [Path(model, x) for x, curve in model.curves.items() if x in asked and curve.wander]
         alone = (*singles.values(), *curves.values(), *paths)
-        self += [Input([member]) for member in alone if member.covariance.any()]
+        self += [UncertainInput([member]) for member in alone if member.covariance.any()]
         if not self:
             raise InputError("nothing is left to vary")
 

@@ -18,7 +18,7 @@ from microsim.ndarrays import Floats
 from microsim.presentation.wording import named
 from microsim.results.quantity import Quantity
 from microsim.uncertainty.cases import Answer, Case, Question, as_list
-from microsim.uncertainty.inputs import Inputs
+from microsim.uncertainty.inputs import UncertainInputs
 from microsim.uncertainty.over_time import OverTime
 from microsim.uncertainty.psa_result import NOISY, PSA
 
@@ -62,7 +62,7 @@ def psa(
             f"replications: it takes {_FEWEST} to tell simulation noise from uncertainty about "
             "parameters; to save time, halve the people instead"
         )
-    inputs = Inputs(model, vary)
+    inputs = UncertainInputs(model, vary)
     asked = {x.label(model): x for x in as_list(quantities)}
     rivals = _rivals(model, asked.values())
     question = Question(model, [*asked.values(), *rivals], options, inputs.apply)
@@ -121,7 +121,7 @@ def _decision(model: Model, changes: list[Floats]) -> dict[str, Any]:
 
 
 def _draw(
-    question: Question, inputs: Inputs, draws: int
+    question: Question, inputs: UncertainInputs, draws: int
 ) -> tuple[list[dict[str, float]], list[Answer], list[str]]:
     """Each draw's numbers and answer, and a note if any had to be drawn again.
 
@@ -171,7 +171,7 @@ def _summary(outputs: Floats, noise: Floats) -> dict[str, Floats]:
     }
 
 
-def _notes(question: Question, inputs: Inputs, draws: int) -> Iterator[str]:
+def _notes(question: Question, inputs: UncertainInputs, draws: int) -> Iterator[str]:
     """Where the draws may not be what the user thinks."""
     parameters, groups = question.model.parameters, question.model.joint
     for x in inputs:

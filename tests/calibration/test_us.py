@@ -14,7 +14,7 @@ from calibration.studies import folder
 from calibration.us import charts, population, targets, validation
 from microsim import uncertainty
 from microsim.cli.models import init
-from microsim.uncertainty.inputs import Inputs
+from microsim.uncertainty.inputs import UncertainInputs
 
 CELL = ["year", "sex", "age"]
 BOTH = np.array([["female"], ["male"]])
@@ -241,7 +241,7 @@ def test_a_formula_may_take_the_place_of_never_mortality(tmp_path):
 
 def test_current_risk_can_be_drawn_alone_and_quitting_never_harms(model):
     short = model.replace(end_year=2001)
-    drawn = Inputs(short, "current_risk").apply(short, {"current_risk (percentile)": 2.5})
+    drawn = UncertainInputs(short, "current_risk").apply(short, {"current_risk (percentile)": 2.5})
     counts = microsim.run(drawn, engine="compartment", scenarios=["baseline"]).counts
     cells = counts.query("deaths > 0")
     risk = cells.deaths / (cells.deaths - cells.attributable_deaths)

@@ -16,7 +16,7 @@ from calibration.us_education import charts, ratios, targets, validation
 from calibration.us_education.settings import LEVELS
 from microsim.cli.models import init
 from microsim.model.bases import with_keys
-from microsim.uncertainty.inputs import Inputs
+from microsim.uncertainty.inputs import UncertainInputs
 
 ANY = {"value": 0.1, "standard_error": 0.1}
 RUN = {"engine": "compartment", "scenarios": ["baseline", "price-rise"]}
@@ -117,7 +117,7 @@ def test_draws_of_the_ratios_move_the_gap_and_hardly_the_totals(model):
     rows = pd.DataFrame({"outcome": ["deaths", "prevalence", "prevalence"], "year": 2020} | ANY)
     rows["education"] = [None, None, "degree"]
     short = model.replace(end_year=2021)
-    inputs = Inputs(short, ["education_rates", "education_risks"])
+    inputs = UncertainInputs(short, ["education_rates", "education_risks"])
     found = np.array([predict(inputs.apply(short, x), rows) for x in inputs.draws(0, range(12))])
     deaths, everyone, graduates = found.std(axis=0) / found.mean(axis=0)
     assert deaths < 0.005

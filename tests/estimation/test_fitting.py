@@ -12,7 +12,7 @@ from microsim.estimation.fitting import fit
 from microsim.estimation.posterior import find_mode
 from microsim.estimation.targets import Predictor, parse_targets
 from microsim.uncertainty import psa
-from microsim.uncertainty.inputs import Inputs
+from microsim.uncertainty.inputs import UncertainInputs
 
 pytestmark = pytest.mark.filterwarnings("error::microsim.ModelWarning")
 
@@ -119,7 +119,7 @@ def test_the_normal_approximation_agrees_with_a_sampler():
 
     fitted = fit(model, rows).model
     assert fitted.joint["fit"].draws is None
-    ours = np.log(pd.DataFrame(Inputs(fitted, None).draws(0, range(2000))).to_numpy())
+    ours = np.log(pd.DataFrame(UncertainInputs(fitted, None).draws(0, range(2000))).to_numpy())
     assert abs((ours.mean(axis=0) - chains.mean(axis=0)) / chains.std(axis=0)).max() < 0.25
     assert ours.std(axis=0) == pytest.approx(chains.std(axis=0), rel=0.15)
     assert np.corrcoef(ours.T)[0, 1] == pytest.approx(np.corrcoef(chains.T)[0, 1], abs=0.1)
@@ -177,7 +177,7 @@ def test_tables_keep_their_fit_through_files_and_a_second_fit(tmp_path):
     )
     for folder, error in (("first", 0.001), ("second", 0.001 / 2**0.5)):
         model = microsim.load_model(microsim.write_fit(fit(model, rows), tmp_path / folder))
-        inputs = Inputs(model, None)
+        inputs = UncertainInputs(model, None)
         drawn = [inputs.apply(model, x).tables for x in inputs.draws(0, range(400))]
         quitting, starting = (np.array([x[name].values[0] for x in drawn]) for name in tables)
         assert (quitting.mean(), model.tables["quitting"].values[0]) == pytest.approx(

@@ -15,7 +15,7 @@ from microsim.errors import InputError
 from microsim.model.description import Product
 from microsim.studies import vugrin_2015
 from microsim.studies.vugrin_2015.figures import compare
-from microsim.uncertainty.inputs import Inputs
+from microsim.uncertainty.inputs import UncertainInputs
 
 SEXES, AGES, YEARS = ["female", "male"], np.arange(101), range(2000, 2051)
 STATUSES = ["never", "current", "former"]
@@ -185,7 +185,9 @@ def test_the_ranges_are_table_ms(model):
 @pytest.mark.parametrize(("percentile", "end"), [(2.5, "lower"), (97.5, "upper")])
 def test_risks_are_drawn_from_table_is_intervals_and_quitting_never_harms(percentile, end):
     model = microsim.load_model("vugrin-2015").replace(end_year=2001)
-    drawn = Inputs(model, "current_risk").apply(model, {"current_risk (percentile)": percentile})
+    drawn = UncertainInputs(model, "current_risk").apply(
+        model, {"current_risk (percentile)": percentile}
+    )
     cells = solve(drawn, "baseline").counts.query("deaths > 0 and age >= 35")
     risk = cells.deaths / (cells.deaths - cells.attributable_deaths)
     table = source("vugrin-2015/current-smoker-risk")

@@ -9,7 +9,7 @@ from microsim import InputError, Uncertain
 from microsim.loading.files import from_data, to_data
 from microsim.model.distributions import mean_and_sd
 from microsim.uncertainty import psa, tornado
-from microsim.uncertainty.inputs import Inputs, rank_of
+from microsim.uncertainty.inputs import UncertainInputs, rank_of
 from tests.builders import table
 
 RISK = table("sex lower upper", ("female", 0.05, 0.2, 0.1), ("male", 0.1, 0.4, 0.25))
@@ -31,7 +31,7 @@ def test_a_mean_and_sd_give_the_distribution(one_year, family):
     model = one_year(uncertainty={"a": Uncertain(distribution=family, mean=0.2, sd=0.07)})
     expected, ranks = reference(family, 0.2, 0.07), [0.001, 0.3, 0.975]
     assert (expected.mean(), expected.std()) == pytest.approx((0.2, 0.07))
-    assert Inputs(model, None)[0].at(ranks) == pytest.approx(expected.ppf(ranks))
+    assert UncertainInputs(model, None)[0].at(ranks) == pytest.approx(expected.ppf(ranks))
 
 
 @pytest.mark.parametrize(
@@ -43,7 +43,7 @@ def test_a_mean_and_sd_give_the_distribution(one_year, family):
 )
 def test_a_range_gives_the_distribution(one_year, keys, expected):
     model, ranks = one_year(uncertainty={"a": {"low": 0.1, "high": 0.5, **keys}}), [0.01, 0.2, 0.9]
-    assert Inputs(model, None)[0].at(ranks) == pytest.approx(expected.ppf(ranks))
+    assert UncertainInputs(model, None)[0].at(ranks) == pytest.approx(expected.ppf(ranks))
 
 
 @given(
@@ -92,7 +92,7 @@ def test_bad_rows_are_refused_only_when_they_are_drawn(one_year, rows, message):
     uncertainty = {"risk": {"distribution": "gamma"}}
     model = one_year("risk", tables={"risk": rows}, uncertainty=uncertainty)
     with pytest.raises(InputError, match=rf"^uncertainty\.risk: .*{message}"):
-        Inputs(model, None)
+        UncertainInputs(model, None)
 
 
 def test_a_tables_rows_are_at_one_percentile_of_their_own_intervals(one_year, deaths):
@@ -133,7 +133,7 @@ def test_ranks_are_uniform_and_unrelated():
 
 
 def test_the_us_model_declares_its_policys_effects():
-    cut, _ = Inputs(
+    cut, _ = UncertainInputs(
         microsim.load_model("us"), ["warning_initiation_cut", "warning_cessation_boost"]
     )
     assert cut.at(0.5) == pytest.approx(0.1)

@@ -6,7 +6,7 @@ import microsim
 from microsim import InputError, Quantity
 from microsim.loading.files import from_data, to_data, to_files
 from microsim.uncertainty import psa, sobol, tornado
-from microsim.uncertainty.inputs import Inputs
+from microsim.uncertainty.inputs import UncertainInputs
 
 NORMALS = {x: {"distribution": "normal", "mean": 0.1, "sd": 0.01} for x in "abc"}
 PAIR = {"inputs": ["a", "b"], "correlations": [[1, -0.875], [-0.875, 1]]}
@@ -48,7 +48,7 @@ def test_a_fitted_group_under_extends(paired, tmp_path, text, labels, sd_of_b):
     for name, content in to_files(fitted).items():
         (tmp_path / name).write_text(content)
     (tmp_path / "own.toml").write_text(f'extends = "model.toml"\n{text}')
-    inputs = Inputs(from_data(to_data(microsim.load_model(tmp_path / "own.toml"))), None)
+    inputs = UncertainInputs(from_data(to_data(microsim.load_model(tmp_path / "own.toml"))), None)
     draws = pd.DataFrame(inputs.draws(0, range(500)))
     assert inputs.labels == labels
     assert ("a" in draws) == (".a =" not in text)

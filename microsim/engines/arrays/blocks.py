@@ -39,7 +39,7 @@ class People(NamedTuple):
     ended: Array  # [row] likewise
 
 
-class Chain(NamedTuple):
+class StateTables(NamedTuple):
     later: Array  # [years, kept state] the state after so many quiet years, or more
     group: Array  # [state]
     exits: Array  # [state, exit] the transition
@@ -88,7 +88,7 @@ def remove(people: People, block: int, place: Any, way: int) -> None:
 
 
 @inlined
-def as_kept(state: int, unusual: bool, chain: Chain) -> int:
+def as_kept(state: int, unusual: bool, chain: StateTables) -> int:
     kind = UNUSUAL if unusual else int(chain.kind[state])
     return state + kind * len(chain.kind)
 
@@ -106,7 +106,7 @@ def emigrate(
     leaving: Floats,  # [sex, age, emigration group] probabilities
     emigration_group: Ints,  # [state]
     people: People,
-    chain: Chain,
+    chain: StateTables,
     population: Ints,  # [sex, age, group, replication]
 ) -> None:
     max_age = leaving.shape[1] - 1
@@ -135,7 +135,7 @@ def admit(
     step: int,
     usual: Floats,  # [trait, (least, greatest)], or empty if no rule reads one
     people: People,
-    chain: Chain,
+    chain: StateTables,
     population: Ints,  # [sex, age, group, replication]
 ) -> None:
     max_age = population.shape[1] - 1

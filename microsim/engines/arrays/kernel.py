@@ -15,8 +15,8 @@ import numpy as np
 from microsim.engines.arrays.bits import positions, two_draws
 from microsim.engines.arrays.blocks import (
     HIGH_RATE,
-    Chain,
     People,
+    StateTables,
     as_kept,
     blocks_aged,
     offset_of,
@@ -53,7 +53,7 @@ def live(
     year: Year,
     rules: Any,  # the compiled trait functions, or None
     people: People,
-    chain: Chain,
+    chain: StateTables,
     tally: Ints,  # [measure, year, sex, age, group, replication]
     scratch: Scratch,
 ) -> int:
@@ -74,7 +74,13 @@ def live(
 
 @inlined
 def _step_block(
-    who: Any, year: Year, rules: Any, people: People, chain: Chain, counts: Any, scratch: Scratch
+    who: Any,
+    year: Year,
+    rules: Any,
+    people: People,
+    chain: StateTables,
+    counts: Any,
+    scratch: Scratch,
 ) -> bool:
     block, sex, age = who
     step, offset, rates = year.step, offset_of(block), year.rates[sex, age]
@@ -119,7 +125,7 @@ def _step_block(
 
 
 @inlined
-def _assume_quiet(rates: Floats, chain: Chain, counts: Any, scratch: Scratch) -> Any:
+def _assume_quiet(rates: Floats, chain: StateTables, counts: Any, scratch: Scratch) -> Any:
     """Also sets each state's limits.
 
     Returns the highest of each kind of state, and whether it has left any to `add_own_excess`.
@@ -169,7 +175,7 @@ def _assume_quiet(rates: Floats, chain: Chain, counts: Any, scratch: Scratch) ->
 
 @inlined
 def _way_out(
-    state: Any, row: Any, draw: Any, rates: Floats, rules: Any, people: People, chain: Chain
+    state: Any, row: Any, draw: Any, rates: Floats, rules: Any, people: People, chain: StateTables
 ) -> int:
     """The first exit k for which u < p₁ + … + pₖ, or -1 for staying."""
     taken, total, possible = -1, 0.0, True
@@ -188,7 +194,7 @@ def _step_person(
     rates: Floats,
     rules: Any,
     people: People,
-    chain: Chain,
+    chain: StateTables,
     counts: Any,
     scratch: Scratch,
 ) -> Any:
@@ -236,7 +242,9 @@ def _note_parting(identity: int, state: Any, replication: Any, row: Any, scratch
 
 
 @inlined
-def _risks(state: Any, rates: Floats, rules: Any, people: People, chain: Chain, row: Any) -> Any:
+def _risks(
+    state: Any, rates: Floats, rules: Any, people: People, chain: StateTables, row: Any
+) -> Any:
     """The probability of death, and that of a never user who is otherwise the same."""
     column, never_column = chain.death_column[state], chain.never_column[state]
     death = _look_up(column, rates, rules, people, chain, row)
@@ -247,7 +255,7 @@ def _risks(state: Any, rates: Floats, rules: Any, people: People, chain: Chain, 
 
 @inlined
 def _look_up(
-    column: Any, rates: Floats, rules: Any, people: People, chain: Chain, row: Any
+    column: Any, rates: Floats, rules: Any, people: People, chain: StateTables, row: Any
 ) -> float:
     if rules is not None and chain.function[column]:
         return rules[0](chain.function[column], rates[column:].ctypes, people.traits[row].ctypes)

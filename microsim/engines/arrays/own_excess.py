@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from microsim.engines.arrays.bits import positions
-from microsim.engines.arrays.blocks import Chain, People, replication_of, state_of
+from microsim.engines.arrays.blocks import People, StateTables, replication_of, state_of
 from microsim.engines.arrays.screening import Scratch
 from microsim.engines.compiling import inlined
 from microsim.engines.draws import HALF
@@ -31,7 +31,7 @@ def add_own_excess(
     rates: Floats,
     for_many: Any,  # the compiled trait functions
     people: People,
-    chain: Chain,
+    chain: StateTables,
     excess: Ints,  # [group, replication]
     scratch: Scratch,
 ) -> None:

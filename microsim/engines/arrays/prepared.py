@@ -48,7 +48,7 @@ def prepared(plan: Plan) -> Prepared:
     return _known[plan]
 
 
-def _chain(plan: Plan) -> blocks.Chain:
+def _chain(plan: Plan) -> blocks.StateTables:
     """A plan's arrays as the kernel wants them. Unsigned indices spare it a test of their sign."""
     states, rates = plan.states, plan.rates
     kinds = 1 + (blocks.UNUSUAL if rates.function.any() else blocks.HIGH_RATE)
@@ -63,7 +63,7 @@ def _chain(plan: Plan) -> blocks.Chain:
     own_excess = (risks > 0) & (rates.death_column != rates.never_column)
     chosen = using | own_excess | rates.function[rates.exit_column].any(axis=1)
     high_rate = np.isin(states.group, states.group[chosen])
-    return blocks.Chain(
+    return blocks.StateTables(
         later=np.tile(later, kinds),
         group=states.group.astype(np.uint32),
         exits=states.exits,

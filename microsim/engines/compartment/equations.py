@@ -48,7 +48,9 @@ class Compartments:
         age_class = np.tile(states.age_class, len(SEXES))
         firsts = np.flatnonzero(np.diff(age_class, prepend=-1))
         runs = np.column_stack([age_class[firsts], firsts, [*firsts[1:], cells]])
-        self._chain = kernel.Chain(states.group, states.stay, states.exits, states.target, runs)
+        self._chain = kernel.StateMoves(
+            states.group, states.stay, states.exits, states.target, runs
+        )
         self._before, self._after = np.zeros((2, len(quadrature), len(states), cells))
         self._space = np.zeros((len(states) + 1, cells))
         self.people = self._view(self._before)  # Once it is solved, those of the last year.

@@ -12,7 +12,7 @@ from microsim.lookup.rates import SUM_TOLERANCE
 from microsim.ndarrays import Array, Floats, Ints
 
 
-class Chain(NamedTuple):
+class StateMoves(NamedTuple):
     group: Ints  # [state]
     stay: Array  # [state] the next state, without a transition
     exits: Array  # [state, exit] the transition, or -1
@@ -22,7 +22,12 @@ class Chain(NamedTuple):
 
 @compiled
 def move(
-    people: Floats, rates: Floats, exit_column: Array, chain: Chain, space: Floats, moved: Floats
+    people: Floats,
+    rates: Floats,
+    exit_column: Array,
+    chain: StateMoves,
+    space: Floats,
+    moved: Floats,
 ) -> bool:
     """Σ n(s) P(s, s'), into `moved`. Returns whether all probabilities were possible.
 
@@ -70,7 +75,7 @@ def die(
     rates: Floats,
     death_column: Array,  # [state]
     never_column: Array,  # [state]
-    chain: Chain,
+    chain: StateMoves,
     space: Floats,  # as for `move`
     counts: Floats,  # [measure, group, cell]
 ) -> bool:
@@ -101,7 +106,7 @@ def deaths_by_start(
     exit_column: Array,
     death_rates: Floats,
     death_column: Array,
-    chain: Chain,
+    chain: StateMoves,
     deaths: Floats,  # [group, cell]
 ) -> None:
     """Σ n(s) P(s, s') q(s'), under the group of s."""
@@ -137,7 +142,7 @@ def grow_older(people: Floats, is_open: bool, older: Floats) -> None:
 
 
 @compiled
-def count(people: Floats, chain: Chain, space: Floats, population: Floats) -> None:
+def count(people: Floats, chain: StateMoves, space: Floats, population: Floats) -> None:
     """Add people to [group, cell]."""
     for state in range(people.shape[1]):
         total = space[0]

@@ -10,7 +10,7 @@ from microsim.errors import InputError, unknown, warn
 from microsim.model.description import STATUSES
 from microsim.ndarrays import Bools, Ints
 from microsim.tables import SEXES
-from microsim.tables.cells import Cell, fold, match_band, match_label, quote, spell
+from microsim.tables.cells import Cell, cell_text, fold, match_band, match_label, quote
 
 OUTSIDE = -1
 _PARTLY = -2
@@ -48,9 +48,9 @@ class Grouping:
         if (partly := (found == _PARTLY) & (True if among is None else among)).any():
             raise InputError(
                 f"the survey's {name} {quote(column[partly.argmax()])} lies only partly within "
-                f"what was asked for: {', '.join(map(spell, self.where[name]))}"
+                f"what was asked for: {', '.join(map(cell_text, self.where[name]))}"
             )
-        self.labels[name] = [int(x) if spell(x) != str(x) else x for x in labels]
+        self.labels[name] = [int(x) if cell_text(x) != str(x) else x for x in labels]
         return np.maximum(found, OUTSIDE)
 
     def _match(self, name: str, cells: list[Cell]) -> tuple[list[Any], list[int]]:
@@ -75,16 +75,16 @@ class Grouping:
             if not (band and any(map(span, cells))) and not (
                 entry in STATUSES and set(cells) & set(STATUSES)
             ):
-                raise InputError(unknown(name, spell(entry), map(spell, cells)))
-            warn(f"the survey has nobody with {name} {spell(entry)}")
+                raise InputError(unknown(name, cell_text(entry), map(cell_text, cells)))
+            warn(f"the survey has nobody with {name} {cell_text(entry)}")
         if name in self.by or len(entries) == 1:
             return entries, positions
-        return [", ".join(map(spell, entries))], [min(x, 0) for x in positions]
+        return [", ".join(map(cell_text, entries))], [min(x, 0) for x in positions]
 
     def rows(self, positions: Mapping[str, Ints], count: int) -> tuple[Ints, pd.DataFrame]:
         """The row of each entry, none of which is outside, and the labels of the rows."""
         if not count:
-            asked = "; ".join(f"{x} {', '.join(map(spell, y))}" for x, y in self.where.items())
+            asked = "; ".join(f"{x} {', '.join(map(cell_text, y))}" for x, y in self.where.items())
             raise InputError(
                 f"the survey has nobody to estimate from{f' with {asked}' * bool(asked)}"
             )

@@ -13,7 +13,7 @@ from microsim.estimation.surveys.follow_up import FollowUp
 from microsim.estimation.surveys.grouping import Grouping, Names, combine, listed
 from microsim.estimation.surveys.loading import Survey
 from microsim.ndarrays import Bools
-from microsim.tables.cells import fold, spell
+from microsim.tables.cells import cell_text, fold
 
 FEW_DEATHS = 10
 
@@ -41,7 +41,7 @@ def estimate_relative_risks(
     row, keys = grouping.rows(years.positions, size)
     if not (is_reference := (keys[exposure].map(fold) == fold(reference)).to_numpy()).any():
         raise InputError(
-            f"reference: {unknown(exposure, reference, map(spell, keys[exposure].unique()))}"
+            f"reference: {unknown(exposure, reference, map(cell_text, keys[exposure].unique()))}"
         )
     # Each row is compared with the reference of its own group.
     group, example = combine([years.positions[name] for name in years.shared], size)
@@ -101,5 +101,5 @@ def estimate_relative_risks(
 
 def _tell(keys: pd.DataFrame, rows: Bools, what: str) -> None:
     if rows.any():
-        first = ", ".join(f"{x} {spell(y)}" for x, y in keys[rows].iloc[0].dropna().items())
+        first = ", ".join(f"{x} {cell_text(y)}" for x, y in keys[rows].iloc[0].dropna().items())
         warn(f"{rows.sum():,} relative risks (the first is of {first}) {what}")

@@ -19,7 +19,7 @@ from microsim.model.scope import MEMORIES, TIME, Reads, Scope, levels
 from microsim.model.traits import DEATH, EXCESS_DEATH
 from microsim.ndarrays import Array, Floats, Ints
 from microsim.tables import SEXES, Schema, Table, TableSource, read_table
-from microsim.tables.cells import spell
+from microsim.tables.cells import cell_text
 
 Mortality: TypeAlias = Model | pd.DataFrame | TableSource | str | PathLike[str]
 Points = dict[str, Array]
@@ -38,7 +38,7 @@ class DeathRisk:
             labels = self._use_table(mortality, people)
         self._labels = {}
         for name, known in labels.items():
-            column = people.answers(name).rename_categories(spell)
+            column = people.answers(name).rename_categories(cell_text)
             people.require_among(column, name, known)
             people.leave_out(column.isna(), f"their {name} is missing")
             self._labels[name] = np.array([*column.categories, ""])[column.codes]
@@ -92,7 +92,7 @@ class DeathRisk:
         labels: dict[str, tuple[str, ...]] = {"sex": SEXES, self._product: STATUSES}
         if isinstance(source, pd.DataFrame):  # It may vary by any group that the survey has.
             for name in set(source).intersection(people.frame) - {*labels, *TIME, self._counter}:
-                labels[name] = tuple(map(spell, source[name].dropna().unique()))
+                labels[name] = tuple(map(cell_text, source[name].dropna().unique()))
         schema = Schema((*TIME, self._counter), labels)
         table: Table = read_table(TableSource.model_validate(source), schema, name="mortality")
         if self._product not in table.labels:

@@ -11,7 +11,7 @@ import numpy as np
 
 from microsim.errors import InputError
 from microsim.ndarrays import Array
-from microsim.tables.cells import CALENDAR, fold, name_key, quote, spell
+from microsim.tables.cells import CALENDAR, cell_text, fold, name_key, quote
 from microsim.tables.frame import Frame, cell_array
 from microsim.tables.layouts.levels import Level
 from microsim.tables.limits import check_limit
@@ -96,7 +96,7 @@ def _calendar_column(
     if source.across in CALENDAR:
         return str(source.across), frame
     said = [*frame.titles, *(x.label for x in levels), *(x.cells[0] for x in levels)]
-    said += [spell(x) for i in range(len(stub)) for x in frame.columns[f"column {i}"][:1]]
+    said += [cell_text(x) for i in range(len(stub)) for x in frame.columns[f"column {i}"][:1]]
     if any(_COHORTS.search(fold(text)) for text in said):
         raise InputError(
             'its header\'s years could be year or cohort; say which, as in across = "year"'

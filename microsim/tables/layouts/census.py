@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from microsim.errors import InputError
-from microsim.tables.cells import Cell, fold, is_total, match_band, spell
+from microsim.tables.cells import Cell, cell_text, fold, is_total, match_band
 from microsim.tables.frame import Frame
 from microsim.tables.layouts.common import (
     check_sums,
@@ -99,7 +99,7 @@ def _july(cell: Cell) -> int:
 
 def _age(cell: Cell) -> str:
     """Leading dots mark the parts of a total."""
-    return _TOTAL if is_total(cell) else spell(cell).lstrip(". ")
+    return _TOTAL if is_total(cell) else cell_text(cell).lstrip(". ")
 
 
 def _detail(frame: Frame, source: TableSource, slack: float = 0) -> Frame:

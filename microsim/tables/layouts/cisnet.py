@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from microsim.tables.cells import match_band, spell
+from microsim.tables.cells import cell_text, match_band
 from microsim.tables.frame import Frame
 from microsim.tables.layouts.common import (
     check_sums,
@@ -34,14 +34,14 @@ def with_header(sheet: Sheet) -> Sheet:
 
     It has a line count, comments that begin with *, a line of dimensions, and then the table.
     """
-    first = [spell(cell) for cell in sheet.cells[:HEAD, :1].ravel()]
+    first = [cell_text(cell) for cell in sheet.cells[:HEAD, :1].ravel()]
     comments = [row for row, cell in enumerate(first) if cell.startswith("*")]
     if not comments or not comments[0] or not first[comments[0] - 1].isdigit():
         return sheet
     top = next((row for row in range(comments[0], len(first)) if row not in comments), HEAD)
     if top + 2 > len(first) or not all(x == "" or whole(x) is not None for x in sheet.cells[top]):
         return sheet
-    row = [spell(cell) for cell in sheet.cells[top + 1] if cell != ""]
+    row = [cell_text(cell) for cell in sheet.cells[top + 1] if cell != ""]
     if len(row) < 4:
         return sheet
     if not row[0].isdigit():
@@ -89,7 +89,7 @@ def intensity_shares(sheet: Sheet, source: TableSource, vocabulary: Vocabulary) 
     frame = frame_with(sheet, vocabulary, "race", "sex", "startyob", "endyob", "age", "cat1")
     if frame is None:
         return None
-    cohorts = frame.mapped("startyob", spell) + "-" + frame.mapped("endyob", spell)
+    cohorts = frame.mapped("startyob", cell_text) + "-" + frame.mapped("endyob", cell_text)
     frame = _people(frame, source).without("startyob", "endyob").with_column("cohort", cohorts)
     frame = frame.take(frame.columns["cat1"] != ".")
     levels = _intensities(frame, "cat")

@@ -9,11 +9,11 @@ from microsim.ndarrays import Array
 from microsim.tables.cells import (
     CALENDAR,
     Cell,
+    cell_text,
     fold,
     is_total,
     match_band,
     match_label,
-    spell,
 )
 from microsim.tables.vocabulary import Vocabulary
 
@@ -35,7 +35,7 @@ def levels_of(
     row: Array, edge: int, wide: list[int], names_stub: bool, vocabulary: Vocabulary
 ) -> list[Level]:
     """Several, if each cell is a list such as "Population ; Male ; 0 ;"."""
-    texts = [spell(cell) for cell in row[edge:]]
+    texts = [cell_text(cell) for cell in row[edge:]]
     filled = list(accumulate(texts, _or_left))
     pieces = [_pieces(filled[column - edge]) for column in wide]
     if len({*map(len, pieces)}) > 1:
@@ -69,20 +69,20 @@ def _columns_for(cells: Sequence[str], vocabulary: Vocabulary) -> tuple[str, ...
 
 
 def is_calendar(cell: Cell) -> bool:
-    return "," not in spell(cell) and 1700 <= (match_band(cell) or (0,))[0] <= 2300
+    return "," not in cell_text(cell) and 1700 <= (match_band(cell) or (0,))[0] <= 2300
 
 
 def _pieces(cell: Cell) -> list[str]:
-    return [piece.strip() for piece in spell(cell).rstrip("; ").split(";")]
+    return [piece.strip() for piece in cell_text(cell).rstrip("; ").split(";")]
 
 
 def without_footnotes(cell: Cell, vocabulary: Vocabulary) -> str:
     """Without the numbers of its footnotes, if it is then a name that the model knows."""
-    bare = _FOOTNOTE.sub("", spell(cell)[:200])
+    bare = _FOOTNOTE.sub("", cell_text(cell)[:200])
     return (
         bare
         if vocabulary.column_named(bare) and not vocabulary.count_names([cell])
-        else spell(cell)
+        else cell_text(cell)
     )
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from microsim.errors import InputError
-from microsim.tables.cells import Cell, name_key, quote, spell
+from microsim.tables.cells import Cell, cell_text, name_key, quote
 from microsim.tables.frame import Frame, cell_array
 from microsim.tables.vocabulary import Vocabulary
 
@@ -17,7 +17,7 @@ def unpacked(frame: Frame, vocabulary: Vocabulary) -> Frame:
     header, _, across = packed.partition("\\")
     names = [name.strip() for name in header.split(",")]
     codes, cells = pd.factorize(frame.columns.get(packed, cell_array([])))
-    pieces = [spell(cell).split(",") for cell in cells]
+    pieces = [cell_text(cell).split(",") for cell in cells]
     if len(names) < 2 or not pieces or len(pieces[0]) != len(names):
         return frame
     if not across and (len(names) < 3 or not vocabulary.count_names(names)):

@@ -9,7 +9,7 @@ import numpy as np
 
 from microsim.errors import InputError
 from microsim.ndarrays import Array
-from microsim.tables.cells import is_missing, is_total, name_key, quote, spell
+from microsim.tables.cells import cell_text, is_missing, is_total, name_key, quote
 from microsim.tables.figures import is_figure
 from microsim.tables.frame import Frame, cell_array
 from microsim.tables.layouts.blocks import stack_blocks
@@ -45,7 +45,7 @@ def stacked(sheet: Sheet, source: TableSource, vocabulary: Vocabulary) -> Frame 
     numbered[0] = [f"column {i}" for i in range(numbered.shape[1])]
     table = replace(sheet, cells=numbered, rows=sheet.rows[body - 1 :], may_name_rows=False)
     frame = _first_section(table.frame(0, vocabulary), edge, vocabulary)
-    frame = replace(frame, titles=tuple(spell(x) for x in titles if x != ""), official=True)
+    frame = replace(frame, titles=tuple(cell_text(x) for x in titles if x != ""), official=True)
     for column in np.delete(numbered[0], [*range(edge), *wide]):
         for row in np.flatnonzero(frame.columns[column] != "").tolist():
             cell = quote(frame.columns[column][row])
@@ -128,9 +128,9 @@ def _needs_levels(
         if first == "":
             if any(is_figure(x) and not is_heading(x, vocabulary) and x != "000" for x in others):
                 return False
-        elif vocabulary.is_data(first) or is_missing(first) or spell(first).startswith("#"):
+        elif vocabulary.is_data(first) or is_missing(first) or cell_text(first).startswith("#"):
             return False
-    names = [spell(cell) for cell in cells[rows[-1], wide]]  # A life table has lx and Lx.
+    names = [cell_text(cell) for cell in cells[rows[-1], wide]]  # A life table has lx and Lx.
     if [*map(name_key, names)].count(name_key(source.columns.get("value", "value"))) == 1:
         return False
     is_lone_unit = len(wide) == 1 and cells[rows[-1], 0] == "" and not is_figure(names[0])
@@ -152,7 +152,7 @@ def _first_section(frame: Frame, edge: int, vocabulary: Vocabulary) -> Frame:
 
 def _dates_as_years(frame: Frame) -> tuple[str, Frame]:
     """The same day of each year stands for the year."""
-    dates = [_DATE.fullmatch(spell(cell)) for cell in frame.columns["column 0"]]
+    dates = [_DATE.fullmatch(cell_text(cell)) for cell in frame.columns["column 0"]]
     if len({date[2] for date in dates if date}) > 1:
         return "date", frame
     years = (x[1] if x else cell for x, cell in zip(dates, frame.columns["column 0"], strict=True))
@@ -160,7 +160,7 @@ def _dates_as_years(frame: Frame) -> tuple[str, Frame]:
 
 
 def _are_dates(cells: Array) -> bool:
-    dates = [_DATE.fullmatch(spell(cell)) for cell in cells]
+    dates = [_DATE.fullmatch(cell_text(cell)) for cell in cells]
     return len(dates) > 1 and all(
         a and b and a[1] != b[1] and a[2] == b[2] for a, b in pairwise(dates)
     )

@@ -18,11 +18,11 @@ _MOST_SCALING = 0.05
 
 def give_warnings(plans: Iterable[Plan]) -> tuple[str, ...]:
     """Warn of some plans of one model. Returns the words, for a report to repeat."""
-    warn(*(texts := cautions(plans)))
+    warn(*(texts := find_warnings(plans)))
     return texts
 
 
-def cautions(plans: Iterable[Plan]) -> tuple[str, ...]:
+def find_warnings(plans: Iterable[Plan]) -> tuple[str, ...]:
     planner = (plans := list(plans))[0].planner
     model = planner.model
     found = [*_of_tables(model), *_of_bases(model), *_of_life_table(model), *_of_presets(model)]
@@ -31,7 +31,7 @@ def cautions(plans: Iterable[Plan]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(found))
 
 
-def of_single_lives(planner: Planner) -> tuple[str, ...]:
+def single_life_warnings(planner: Planner) -> tuple[str, ...]:
     """For histories and exact variances, in which each person counts once."""
     if (outside := planner.entry.outside) is None:
         return ()
