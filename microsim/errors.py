@@ -1,12 +1,18 @@
-"""The one error that bad input raises, and the one warning that doubtful input gives."""
+"""The one error that bad input raises, and the one warning that misleading input gives.
+
+A *problem* is one sentence that names a place in the input and says what is wrong there. The
+functions here word the problems that many modules share.
+"""
 
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 from functools import wraps
-from inspect import currentframe, signature
-from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
+from inspect import Parameter, currentframe, signature
+from operator import index
+from types import FrameType
+from typing import TYPE_CHECKING, ParamSpec, SupportsIndex, TypeVar
 
 if TYPE_CHECKING:
     from microsim.ndarrays import Bools
@@ -14,6 +20,9 @@ if TYPE_CHECKING:
 P = ParamSpec("P")
 T = TypeVar("T")
 
+_MOST_NAMES = 20  # A message lists no more names than this.
+
+# Said to whoever passes `by` to a function that describes one group.
 NO_BY = (
     "this is of one group at a time, so choose one, such as sex='female' (in a Quantity, under "
     "where). For a table of groups, give by to results.total, results.prevalence or "
@@ -22,7 +31,20 @@ NO_BY = (
 
 
 class InputError(Exception):
-    """Something is wrong with a model, a table or an option. Each problem names its place."""
+    """Something is wrong with a model, a table or an option.
+
+    Args:
+        *problems: A sentence for each fault that was found, naming its place and its cause. They
+            are kept in the attribute `problems`.
+
+    Example:
+        >>> import microsim
+        >>> try:
+        ...     microsim.load_model("us").with_parameters(no_such_parameter=1)
+        ... except microsim.InputError as error:
+        ...     print(len(error.problems))
+        1
+    """
 
     def __init__(self, *problems: str) -> None:
         super().__init__(*problems)
@@ -45,16 +67,27 @@ class BadRows(InputError):
 
 
 class ModelWarning(UserWarning):
-    """The work goes on, but its answer may not be what the user thinks."""
+    """The work goes on, but its answer may not be what the user thinks.
+
+    Commands print these warnings, and `Results.warnings` and reports repeat them. To make them
+    errors, call `warnings.simplefilter("error", microsim.ModelWarning)`.
+    """
 
 
 def warn(*texts: str) -> None:
-    """Python shows each at the line of the user's own code that led here."""
-    frame, level = currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith(("microsim.", "pydantic.")):
-        frame, level = frame.f_back, level + 1
+    """Give a `ModelWarning` for each text, pointing at the user's own line of code."""
+    frame = currentframe()
+    stack_level = 1
+    while frame is not None and _is_library_frame(frame):
+        frame = frame.f_back
+        stack_level += 1
     for text in texts:
-        warnings.warn(text, ModelWarning, stacklevel=level)
+        warnings.warn(text, ModelWarning, stacklevel=stack_level)
+
+
+def _is_library_frame(frame: FrameType) -> bool:
+    module = frame.f_globals.get("__name__", "")
+    return module.startswith(("microsim.", "pydantic."))
 
 
 class Problems(list[str]):
@@ -62,13 +95,15 @@ class Problems(list[str]):
 
     @contextmanager
     def at(self, place: str = "") -> Iterator[None]:
-        """Note any `InputError` of the block under `place`, and carry on after it."""
+        """Keep the problems of any `InputError` in the block, under `place`, and carry on."""
         try:
             yield
         except InputError as error:
-            self.extend(f"{place}: {text}" if place else text for text in error.problems)
+            prefix = f"{place}: " if place else ""
+            self.extend(prefix + problem for problem in error.problems)
 
     def raise_any(self) -> None:
+        """Raise an `InputError` with each distinct problem, if there are any."""
         if self:
             raise InputError(*dict.fromkeys(self))
 
@@ -95,61 +130,87 @@ def refuse_rows(
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
-    """Word a complaint about a name, with the likeliest correction or else the choices."""
+    """Word the problem of an unknown name, with the likeliest correction or else the choices."""
     choices = list(known)
-    complaint = f"unknown {kind} {name!r}"
-    if close := get_close_matches(str(name), choices, n=1):
-        return f"{complaint}; did you mean {close[0]!r}?"
-    return f"{complaint}; choose from {', '.join(choices[:20])}" if choices else complaint
+    problem = f"unknown {kind} {name!r}"
+    close_matches = get_close_matches(str(name), choices, n=1)
+    if close_matches:
+        return f"{problem}; did you mean {close_matches[0]!r}?"
+    if choices:
+        return f"{problem}; choose from {', '.join(choices[:_MOST_NAMES])}"
+    return problem
 
 
 def unknown_outcome(name: object, known: Collection[str]) -> str:
-    """With all the choices, and the way to get what is often asked for under another name."""
-    text = unknown("outcome", name, known)
-    if "choose from" not in text:
-        text += f" The outcomes here are {', '.join(known)}"
-    if "prevalence" in str(name) and not any("prevalence" in x for x in known):
-        return f"{text}. For a prevalence, use results.prevalence(product)"
+    """Word the problem of an unknown outcome, and say how to get what was probably meant."""
+    problem = unknown("outcome", name, known)
+    if "choose from" not in problem:
+        problem += f" The outcomes here are {', '.join(known)}"
+    has_prevalences = any("prevalence" in outcome for outcome in known)
+    if "prevalence" in str(name) and not has_prevalences:
+        return f"{problem}. For a prevalence, use results.prevalence(product)"
     if str(name).endswith(("averted", "avoided", "gained", "saved")):
-        return f"{text}. For a change from the baseline, ask for the outcome's difference"
-    return text
+        return f"{problem}. For a change from the baseline, ask for the outcome's difference"
+    return problem
 
 
 def plain_keywords(function: Callable[P, T]) -> Callable[P, T]:
-    """Makes a public function say what to do about a keyword that it does not take.
+    """Decorate a public function, so that it says what to do about a keyword that it lacks.
 
-    One that has `**where` takes any other keyword for a column, until that proves unknown.
+    A function with `**where` takes any other keyword to be a column to select by. There, the
+    advice is given only once the function has complained of an unknown column.
     """
-    arguments = signature(function).parameters
-    unnamed = [name for name, x in arguments.items() if x.kind is x.POSITIONAL_ONLY]
-    known = [name for name in arguments if name not in ("where", *unnamed)]
+    parameters = signature(function).parameters
+    takes_columns = "where" in parameters
+    positional_only = [
+        name
+        for name, parameter in parameters.items()
+        if parameter.kind is Parameter.POSITIONAL_ONLY
+    ]
+    known = [name for name in parameters if name != "where" and name not in positional_only]
+
+    def advice_on_column(name: str, model: object) -> str:
+        if name == "by":
+            return NO_BY
+        if name in positional_only:
+            return "give it by position, without its name"
+        return _advice_on_keyword(name, known, model)
 
     @wraps(function)
-    def checked(*args: P.args, **keys: P.kwargs) -> T:
-        stray = [name for name in keys if name not in known]
-        model = args[0] if args else keys.get("model")
-        if stray and "where" not in arguments:
-            raise unexpected_keyword(function.__name__, stray[0], known, model)
+    def checked(*args: P.args, **kwargs: P.kwargs) -> T:
+        other_keywords = [name for name in kwargs if name not in known]
+        model = args[0] if args else kwargs.get("model")
+        if other_keywords and not takes_columns:
+            raise unexpected_keyword(function.__name__, other_keywords[0], known, model)
         try:
-            return function(*args, **keys)
+            return function(*args, **kwargs)
         except InputError as error:
-            for name in (x for x in stray if f"unknown column {x!r}" in str(error)):
-                advice = "give it by position, without its name" * (name in unnamed)
-                if advice := NO_BY if name == "by" else advice or _advice(name, known, model):
-                    raise InputError(f"unknown column {name!r}; {advice}") from None
+            for name in other_keywords:
+                problem = f"unknown column {name!r}"
+                if problem not in str(error):
+                    continue
+                advice = advice_on_column(name, model)
+                if advice:
+                    raise InputError(f"{problem}; {advice}") from None
             raise
 
     return checked
 
 
-def unexpected_keyword(function: str, name: str, known: Collection[str], model: Any) -> Exception:
-    advice = _advice(name, known, model) or (
-        f"it takes {', '.join(known)}. To change a model, use its replace or with_parameters"
-    )
+def unexpected_keyword(
+    function: str, name: str, known: Collection[str], model: object
+) -> KeywordError:
+    """The error for the keyword `name`, given to a function that takes only those `known`."""
+    advice = _advice_on_keyword(name, known, model)
+    if not advice:
+        advice = (
+            f"it takes {', '.join(known)}. To change a model, use its replace or with_parameters"
+        )
     return KeywordError(f"{function}() got an unexpected keyword argument {name!r}; {advice}")
 
 
-def _advice(name: str, known: Collection[str], model: Any) -> str:
+def _advice_on_keyword(name: str, known: Collection[str], model: object) -> str:
+    """What the user probably meant by a keyword, or "". The first argument may be no model."""
     parameters = list(getattr(model, "parameters", ()))
     if name in parameters:
         return f"it is a parameter, so pass model.with_parameters({name}=...)"
@@ -157,16 +218,22 @@ def _advice(name: str, known: Collection[str], model: Any) -> str:
         return f"it is a key of the model, so pass model.replace({name}=...)"
     if name == "by":
         return "results are split afterwards, as in results.total('deaths', by='sex')"
-    for close in get_close_matches(name, [*known, *parameters], n=1, cutoff=0.75):
-        return f"did you mean {'the parameter ' * (close not in known)}{close!r}?"
-    return ""
+    close_matches = get_close_matches(name, [*known, *parameters], n=1, cutoff=0.75)
+    if not close_matches:
+        return ""
+    closest = close_matches[0]
+    if closest in known:
+        return f"did you mean {closest!r}?"
+    return f"did you mean the parameter {closest!r}?"
 
 
 def some(names: Sequence[str]) -> str:
-    return ", ".join(map(repr, names[:20]))
+    """The first few names, quoted, as a list for a message."""
+    return ", ".join(repr(name) for name in names[:_MOST_NAMES])
 
 
 def require_count(name: str, value: object) -> int:
-    if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < 1:
-        raise InputError(f"{name}: should be a whole number from 1 up, not {value!r}")
-    return value.__index__()
+    """The value of the argument `name` as an int. It must be a whole number, 1 or more."""
+    if isinstance(value, SupportsIndex) and not isinstance(value, bool) and index(value) >= 1:
+        return index(value)
+    raise InputError(f"{name}: should be a whole number from 1 up, not {value!r}")

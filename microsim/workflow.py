@@ -1,4 +1,4 @@
-"""From a model to its results, and from a run folder back to them."""
+"""The two ways to get `Results`: run a model, or open the folder of an earlier run."""
 
 import shutil
 import tempfile
@@ -7,7 +7,6 @@ from collections.abc import Iterable
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from microsim.engines.classes import with_engine_class
 from microsim.engines.options import Engine, Options
@@ -38,55 +37,102 @@ def run(
     histories: bool | None = None,
     threads: int | None = None,
     workers: int | None = None,
-    scheduler: Any = None,
+    scheduler: object = None,
     out: str | PathLike[str] | None = None,
     resume: bool = False,
     report: bool = True,
 ) -> Results:
-    """Run a model's scenarios, or those named.
+    """Run a model's scenarios, and return the results.
 
-    By default that is 10 replications on the `arrays` engine, from seed 0, with stratified
-    sampling and no histories. `people` is the number simulated at the start, or "all" for one for
-    each member of the population.
+    An option that is left as None takes the default given below. On resuming, it takes the value
+    that the run began with. The results do not depend on `threads`, `workers` or `scheduler`.
 
-    `engine` may also be a subclass of `AgentModel`, which becomes the model's `agent_model`.
+    Args:
+        model: The model, such as one from `load_model`.
+        engine: "arrays" (the default) simulates people quickly. "agents" gives the same lives with
+            one Mesa agent for each person. "compartment" solves the equations for their exact
+            mean. A subclass of `AgentModel` is run as the model's `agent_model`.
+        people: How many people to simulate at `start_year`, or "all" for one for each member of
+            the population. The default is 100,000, or 2,000 on "agents".
+        replications: How many times to simulate each scenario. The default is 10, and
+            "compartment" needs only 1.
+        seed: The same seed gives the same results. The default is 0.
+        scenarios: The names of the scenarios to run. The default is all of them.
+        sampling: How the first population is drawn: "stratified" (the default) or "random".
+        histories: Whether to keep each person's life, in `Results.people` and `Results.events`.
+            The default is not to.
+        threads: The threads for one replication. The default is one for each 500,000 people, up
+            to the number of cores.
+        workers: Spread the replications over this many local processes.
+        scheduler: Spread them over a Dask cluster, given by its address or a `distributed.Client`.
+        out: A new or empty folder to save the run in. Without one, nothing is kept on disk.
+        resume: Finish the interrupted run in `out`, doing only what the folder lacks.
+        report: Whether to write `report.html` in `out`.
 
-    `workers` spreads the work over local processes, and `scheduler`, a Dask address or client,
-    over a cluster. Neither they nor `threads` change the results.
+    Returns:
+        The counts of every scenario and replication, with methods that summarise them.
 
-    Nothing is kept on disk unless `out` names a folder. `resume` does only what that folder
-    lacks, and takes from it any options that are left out.
+    Raises:
+        InputError: If the model or an option is impossible, or the run would not fit in memory.
+
+    Example:
+        >>> import microsim
+        >>> model = microsim.load_model("us").replace(end_year=2005)
+        >>> results = microsim.run(model, engine="compartment", scenarios=["baseline"])
+        >>> results.total("population")["year"].tolist()
+        [2000, 2001, 2002, 2003, 2004, 2005]
     """
     if resume and out is None:
         raise InputError("to resume, name the run's folder with --out")
     if isinstance(engine, type):
         model, engine = with_engine_class(model, engine)
     path = None if out is None else Path(out).expanduser()
-    resumed = path if resume and path and holds_a_run(path) else None
-    earlier = manifests.choices(manifests.read(resumed)) if resumed else {}
-    options = Options.among(locals(), **earlier)
-    pool, experiment = Workers(options), Experiment(model, options)
-    if path:
-        return _run_into(path, experiment, pool, resume, report)
+
+    earlier_choices = {}
+    if resume and path is not None and holds_a_run(path):
+        earlier_choices = manifests.choices(manifests.read(path))
+    choices = {
+        "engine": engine,
+        "people": people,
+        "replications": replications,
+        "seed": seed,
+        "scenarios": scenarios,
+        "sampling": sampling,
+        "histories": histories,
+        "threads": threads,
+        "workers": workers,
+        "scheduler": scheduler,
+    }
+    options = Options.among(choices, **earlier_choices)
+
+    pool = Workers(options)
+    experiment = Experiment(model, options)
+    if path is not None:
+        return _run_into_folder(path, experiment, pool, resume, report)
     if experiment.options.histories:
         return _run_into_temporary_folder(experiment, pool)
     with pool:
         return results_of(experiment, pool=pool)
 
 
-def _run_into(
+def _run_into_folder(
     path: Path, experiment: Experiment, pool: Workers, resume: bool, report: bool
 ) -> Results:
+    """Save each piece (a replication of a scenario) as it ends, and then the summary and report."""
     writer = Writer(path, experiment, resume)
     with pool, writer.writing() as folder:
         try:
             results = results_of(experiment, folder, pool)
             pool.close()
-            view = view_of(results)  # What is worked out already need not be again.
-            view.keys, view.totals.model.plans = folder.manifest["model"], experiment.plans
+
+            # The summary and the report reuse what the run has worked out already.
+            view = view_of(results)
+            view.keys = folder.manifest["model"]
+            view.totals.model.plans = experiment.plans
             summary = results.summary()
             writer.finish()
-            # Only a whole run has these, and no fault in making them can lose it.
+
+            # The run is marked as finished first, so that a fault in writing these cannot lose it.
             write_csv(summary, path / SUMMARY)
             if report:
                 from microsim.report.run import write_report
@@ -102,7 +148,7 @@ def _run_into(
 
 
 def _run_into_temporary_folder(experiment: Experiment, pool: Workers) -> Results:
-    """Histories need a folder, which then lasts as long as the results do."""
+    """Histories are kept on disk, in a folder that is deleted when the results are."""
     path = Path(tempfile.mkdtemp(prefix="microsim-"))
     writer = Writer(path, experiment, resume=False)
     weakref.finalize(writer.folder, shutil.rmtree, path, ignore_errors=True)
@@ -113,10 +159,32 @@ def _run_into_temporary_folder(experiment: Experiment, pool: Workers) -> Results
 
 
 def load_results(path: str | PathLike[str]) -> Results:
-    """The results in a run folder, which must be whole."""
+    """Open the results of a finished run.
+
+    The run's warnings are given again, with another if a later version corrected its results.
+
+    Args:
+        path: A run folder, written by `run` or by `microsim run`.
+
+    Returns:
+        The same results that the run returned.
+
+    Raises:
+        InputError: If the folder is not a run's, or the run is unfinished.
+
+    Example:
+        >>> import microsim
+        >>> model = microsim.load_model("us").replace(end_year=2005)
+        >>> results = microsim.run(
+        ...     model, engine="compartment", scenarios=["baseline"], out="my-run", report=False
+        ... )
+        >>> microsim.load_results("my-run").counts.equals(results.counts)
+        True
+    """
     folder = RunFolder.open(Path(path).expanduser())
-    options, model = manifests.options(folder.manifest), folder.manifest["model"]
-    notes = manifests.notes(folder.manifest)
-    notes = replace(notes, warnings=[*notes.warnings, *misleading(folder.manifest)])
+    manifest = folder.manifest
+    options = manifests.options(manifest)
+    notes = manifests.notes(manifest)
+    notes = replace(notes, warnings=[*notes.warnings, *misleading(manifest)])
     warn(*notes.warnings)
-    return Results(folder, options, folder.life_expectancy(), model, notes)
+    return Results(folder, options, folder.life_expectancy(), manifest["model"], notes)

@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import NoReturn, TextIO
 
 import typer
 
@@ -20,10 +20,14 @@ from microsim.cli import (
     precision,
     reproduction,
     runs,
+    sweep,
     uncertainty,
     valuation,
 )
 from microsim.errors import InputError, ModelWarning
+
+_MACHINE_FAULT = 1  # exit statuses
+_BAD_INPUT = 2
 
 app = typer.Typer(
     help="Simulate tobacco use and mortality, person by person.",
@@ -52,58 +56,71 @@ for command in (
     precision.people_needed,
     precision.pairing,
     uncertainty.uncertainty,
-    uncertainty.sweep,
+    sweep.sweep,
 ):
     app.command()(command)
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Bad input exits with 2, and a failure of the machine with 1. Neither shows a traceback."""
+    """Run a command: the one in `arguments`, or else the one that this process was started with.
+
+    Bad input exits with 2, and a fault of the machine with 1. Neither shows a traceback.
+    """
     if arguments is None:
-        _collect_less()
+        _collect_garbage_less_often()
     for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
+        if hasattr(stream, "reconfigure"):  # Not every terminal can show a sign such as ±.
             stream.reconfigure(errors="backslashreplace")
     try:
         with _plain_warnings():
             app(arguments, prog_name="microsim")
     except InputError as error:
-        _fail(2, *error.problems)
+        _fail(_BAD_INPUT, *error.problems)
+    except (PermissionError, NotADirectoryError, FileNotFoundError) as error:
+        _fail(_BAD_INPUT, _with_notes(str(error), error))
     except OSError as error:
-        bad_path = isinstance(error, PermissionError | NotADirectoryError | FileNotFoundError)
-        _fail(2 if bad_path else 1, _with_notes(str(error), error))
+        _fail(_MACHINE_FAULT, _with_notes(str(error), error))
     except MemoryError as error:
-        _fail(1, _with_notes("ran out of memory; simulate fewer people", error))
+        _fail(_MACHINE_FAULT, _with_notes("ran out of memory; simulate fewer people", error))
 
 
-def _collect_less() -> None:
-    """Python would search the libraries' objects for garbage as they load, and again at exit."""
+def _collect_garbage_less_often() -> None:
+    """Save the time that Python spends searching the libraries' objects, at import and at exit."""
     gc.set_threshold(20_000, 20, 20)
     atexit.register(gc.freeze)
 
 
 @contextmanager
 def _plain_warnings() -> Iterator[None]:
-    """Ours are shown once each, without a line of code."""
-    usual, told = warnings.showwarning, set()
+    """Print each `ModelWarning` once, without the line of code that Python would add."""
+    show_as_usual = warnings.showwarning
+    already_shown = set()
 
-    def show(message: Any, category: type[Warning], *place: Any) -> None:
+    def show(
+        message: Warning | str,
+        category: type[Warning],
+        filename: str,
+        lineno: int,
+        file: TextIO | None = None,
+        line: str | None = None,
+    ) -> None:
         if category is not ModelWarning:
-            usual(message, category, *place)
-        elif str(message) not in told:
-            told.add(str(message))
+            show_as_usual(message, category, filename, lineno, file, line)
+        elif str(message) not in already_shown:
+            already_shown.add(str(message))
             print(f"warning: {message}", file=sys.stderr)
 
     with warnings.catch_warnings(action="always", category=ModelWarning):
-        warnings.showwarning = show  # type: ignore[assignment]
+        warnings.showwarning = show
         yield
 
 
 def _with_notes(problem: str, error: BaseException) -> str:
+    """The problem, followed by any notes that were added to the error, such as how to resume."""
     return "\n".join([problem, *getattr(error, "__notes__", ())])
 
 
-def _fail(status: int, *problems: str) -> None:
+def _fail(status: int, *problems: str) -> NoReturn:
     for problem in problems:
         print(f"error: {problem}", file=sys.stderr)
     sys.exit(status)

@@ -1,12 +1,17 @@
-"""Arguments that several commands share."""
+"""Arguments that several commands share.
+
+Each capitalised name is a type that carries Typer's description of one option. Each `chosen_`
+function turns the text that the user typed into what the Python functions take.
+"""
 
 import secrets
-from collections.abc import Mapping
+from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
+from typer.models import OptionInfo
 
 import microsim
 from microsim.errors import InputError
@@ -15,16 +20,21 @@ if TYPE_CHECKING:
     from microsim.model import Model
     from microsim.results.quantity import Quantity
 
+# By column, a value or a list of them. Functions take these as keywords, beside their typed ones.
+Conditions = dict[str, Any]
 
-def _unused(folder: Path | None) -> Path | None:
+
+def _require_unused(folder: Path | None) -> Path | None:
     from microsim.storage.folder import require_unused
 
-    return folder and require_unused(folder)
+    if folder is None:
+        return None
+    return require_unused(folder)
 
 
-def new_folder(text: str) -> Any:
+def new_folder(help_text: str) -> OptionInfo:
     """An option that is refused before any work is done, if its folder holds anything."""
-    return Option(metavar="DIR", callback=_unused, help=text)
+    return Option(metavar="DIR", callback=_require_unused, help=help_text)
 
 
 NewFolder = Annotated[Path, new_folder("A new folder for the tables and charts.")]
@@ -42,6 +52,13 @@ Data = Annotated[
 Scenarios = Annotated[
     list[str] | None,
     Option("--scenario", metavar="NAME", help="Run only this scenario. Repeatable."),
+]
+Scenario = Annotated[
+    str | None, Option(metavar="NAME", help="By default, the first after the baseline.")
+]
+Difference = Annotated[bool, Option(help="The change from baseline, or the scenario's own value.")]
+Sampling = Annotated[
+    Literal["stratified", "random"], Option(help="How the first population is drawn.")
 ]
 Engine = Annotated[Literal["arrays", "agents", "compartment"], Option(help="How to solve it.")]
 People = Annotated[
@@ -74,12 +91,15 @@ Out = Annotated[
 
 
 def chosen_model(name: str, settings: list[str] | None, data: Path | None) -> "Model":
+    """The model that `MODEL` names, with the parameters that `--set` gives."""
     from microsim.studies import load_model
 
-    return load_model(name, data=data).with_parameters(**chosen_numbers("--set", settings))
+    model = load_model(name, data=data)
+    return model.with_parameters(**chosen_numbers("--set", settings))
 
 
 def chosen_numbers(option: str, settings: list[str] | None) -> dict[str, float]:
+    """The numbers by name, from the uses of an option that takes NAME=VALUE."""
     values = {}
     for setting in settings or ():
         name, _, value = setting.rpartition("=")
@@ -90,39 +110,53 @@ def chosen_numbers(option: str, settings: list[str] | None) -> dict[str, float]:
     return values
 
 
+def require_not_varied(fixed: Iterable[str], varied: Iterable[str]) -> None:
+    """Refuse an input that `--set` fixes, and that `--vary` would draw or fit."""
+    both = set(fixed) & set(varied)
+    if both:
+        raise InputError(f"{min(both)} cannot be both fixed by --set and varied by --vary")
+
+
 def chosen_people(text: str | None) -> Any:
-    """A number if it is one, such as 1e6 or 1,000,000. Anything else is judged later."""
+    """The number of people, which may be written as 1e6 or 1,000,000.
+
+    Any other text is returned as it is, for the function that takes it to accept or refuse.
+    """
+    if text is None:
+        return None
     try:
-        number = float(str(text).replace(",", ""))
+        number = float(text.replace(",", ""))
     except ValueError:
         return text
     return int(number) if number.is_integer() else number
 
 
-def chosen_options(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """The run options among a command's `locals()`, as the Python functions take them."""
-    from microsim.engines.options import Options
-
-    options = {name: arguments[name] for name in Options.model_fields if name in arguments}
-    return options | ({"people": chosen_people(options["people"])} if "people" in options else {})
-
-
 def chosen_folder(out: Path | None, name: str) -> Path:
     """The folder asked for, or else one that no other run has, even one begun this second."""
-    stem = f"{Path(name).stem or 'model'}-{datetime.now():%Y%m%d-%H%M%S}"
-    return out or Path("runs", f"{stem}-{secrets.token_hex(3)}")
+    if out is not None:
+        return out
+    model_name = Path(name).stem or "model"
+    return Path("runs", f"{model_name}-{datetime.now():%Y%m%d-%H%M%S}-{secrets.token_hex(3)}")
 
 
-def chosen_where(conditions: list[str] | None) -> dict[str, Any]:
-    where: dict[str, Any] = {}
+def chosen_where(conditions: list[str] | None) -> Conditions:
+    """The value of each column, from `--where COLUMN=VALUE`. Commas separate several values."""
+    where: Conditions = {}
     for condition in conditions or ():
-        name, equals, value = (part.strip() for part in condition.partition("="))
-        if not equals or name in where:
+        column, equals_sign, value = (part.strip() for part in condition.partition("="))
+        if not equals_sign or column in where:
             raise InputError(f"--where {condition}: write COLUMN=VALUE, once for each column")
-        where[name] = [x.strip() for x in value.split(",")] if "," in value else value
+        if "," in value:
+            where[column] = [choice.strip() for choice in value.split(",")]
+        else:
+            where[column] = value
     return where
 
 
-def chosen_quantity(outcome: str, arguments: Mapping[str, Any]) -> "Quantity":
-    keys = {name: arguments[name] for name in ("scenario", "difference")}
-    return microsim.Quantity(outcome=outcome, where=chosen_where(arguments["where"]), **keys)
+def chosen_quantity(
+    outcome: str, scenario: str | None, difference: bool, where: list[str] | None
+) -> "Quantity":
+    """The one number that `--outcome`, `--scenario`, `--difference` and `--where` describe."""
+    return microsim.Quantity(
+        outcome=outcome, where=chosen_where(where), scenario=scenario, difference=difference
+    )

@@ -20,4 +20,5 @@ def explore(
     from microsim.explorer.server import require_extra, serve
 
     require_extra()
-    serve(model, args.chosen_model(model, settings, data), port, open_browser=not no_browser)
+    description = args.chosen_model(model, settings, data)
+    serve(model, description, port, open_browser=not no_browser)

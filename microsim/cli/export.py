@@ -21,11 +21,14 @@ def export(
     from microsim.presentation.export import write_csv
     from microsim.storage.folder import REPORT, require_unused
 
-    require_unused(out := args.chosen_folder(out, "export"))
+    out = args.chosen_folder(out, "export")
+    require_unused(out)
     results = microsim.load_results(folder)
-    files = {f"{name}.csv": results._table(name) for name in ("summary", *(tables or ()))}
+    names = ["summary", *(tables or ())]
+    # The tables are made first, so that an unknown name is refused before anything is written.
+    csv_files = {f"{name}.csv": results._table(name) for name in names}
     microsim.write_report(results, out / REPORT)
     results.export(out / "results.xlsx")
-    for name, table in files.items():
-        write_csv(table, out / name)
-    print(f"Wrote {REPORT}, results.xlsx and {', '.join(files)} in {out}")
+    for file_name, table in csv_files.items():
+        write_csv(table, out / file_name)
+    print(f"Wrote {REPORT}, results.xlsx and {', '.join(csv_files)} in {out}")

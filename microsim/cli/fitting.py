@@ -7,7 +7,6 @@ from typer import Option
 
 import microsim
 from microsim.cli import arguments as args
-from microsim.errors import InputError
 
 LeaveOut = Annotated[
     list[str] | None,
@@ -33,17 +32,18 @@ def fit(
     data: args.Data = None,
 ) -> None:
     """Fit a model's uncertain inputs and curves to targets, and write it with its uncertainty."""
-    description, fixed = (
-        args.chosen_model(model, settings, data),
-        args.chosen_numbers("--set", settings),
-    )
-    if both := fixed.keys() & set(vary or ()):
-        raise InputError(f"{min(both)} cannot be both fixed by --set and varied by --vary")
+    description = args.chosen_model(model, settings, data)
+    fixed = args.chosen_numbers("--set", settings)
+    args.require_not_varied(fixed, vary or ())
     if fixed:
-        others = {name: x for name, x in description.uncertainty.items() if name not in fixed}
-        description = description.replace(uncertainty=others)
+        still_uncertain = {
+            name: prior for name, prior in description.uncertainty.items() if name not in fixed
+        }
+        description = description.replace(uncertainty=still_uncertain)
     result = microsim.estimation.fit(
         description, targets, vary=vary, leave_out=leave_out or (), draws=draws, seed=seed
     )
     print(result)
-    print(f"\nModel: {microsim.write_fit(result, out)}\nReport: {out / 'report.html'}")
+    model_file = microsim.write_fit(result, out)
+    print(f"\nModel: {model_file}")
+    print(f"Report: {out / 'report.html'}")

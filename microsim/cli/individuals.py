@@ -1,20 +1,23 @@
-"""Commands about variation between people."""
+"""The commands `variance`, `spread` and `twins`, which show variation between people."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 import microsim
 from microsim.cli import arguments as args
+from microsim.cli.output import MOST_ROWS, save
 from microsim.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+    from microsim.model import Model
     from microsim.results.results import Results
+
+_LIVES_IN_CHART = 25
 
 Run = Annotated[Path, Argument(metavar="RUN", help="A run folder made with --histories.")]
 Total = Annotated[
@@ -44,31 +47,53 @@ def variance(
     by: By = None,
 ) -> None:
     """The exact mean and variance of a person's life-years and other totals."""
-    from microsim.model.traits import evidence_for
-
-    group = _group(where)
+    group = _chosen_group(where)
     description = args.chosen_model(model, settings, data)
     table = microsim.individuals.variance(description, by or (), scenarios=scenarios, **group)
+
+    _print_variances(table, _who_is_counted(description, where))
+    if by:
+        _print_shares_of_variance(table)
+    print("These are exact for the parameters as given: there is no simulation noise.")
+    _print_trait_limits(description)
+    print(f"Totals run until a person dies or leaves, or to {description.end_year}.")
+    save(out, {"variance": table}, {"variance": microsim.charts.variance(table)})
+
+
+def _who_is_counted(model: "Model", where: list[str] | None) -> str:
+    if where:
+        return ", ".join(where)
+    population = model.population
+    if population.initial or population.records or population.carried_from:
+        return "present at the start"
+    return "newborns"
+
+
+def _print_variances(table: "pd.DataFrame", who: str) -> None:
+    """Print each total's mean and variance, with the percentage that comes from each source."""
     shown = table.loc[:, :"variance"].copy()
     for source in table.filter(like="variance_from_"):
         shown[source.removeprefix("variance_")] = _percent(table[source] / table["variance"])
     shown["died"] = _percent(table["share_died"])
-    population = description.population
-    starts_empty = not (population.initial or population.records or population.carried_from)
-    who = ", ".join(where or ()) or ("newborns" if starts_empty else "present at the start")
-    _show(f"Variation between people ({who})", shown)
-    if by:
-        shares = table.filter(regex="^share_(from|between)_").apply(_percent)
-        shares = shares.rename(columns=lambda name: name.removeprefix("share_"))
-        everyone = table[["scenario", "outcome"]].join(shares).drop_duplicates()
-        _show("Shares of everyone's variance, each beyond those before it", everyone)
-    print("These are exact for the parameters as given: there is no simulation noise.")
-    for name, trait in description.continuous_traits.items():
+    _print_table(f"Variation between people ({who})", shown)
+
+
+def _print_shares_of_variance(table: "pd.DataFrame") -> None:
+    """Print how everyone's variance divides, which is the same in the row of every group."""
+    shares = table.filter(regex="^share_(from|between)_").apply(_percent)
+    shares = shares.rename(columns=lambda name: name.removeprefix("share_"))
+    everyone = table[["scenario", "outcome"]].join(shares).drop_duplicates()
+    _print_table("Shares of everyone's variance, each beyond those before it", everyone)
+
+
+def _print_trait_limits(model: "Model") -> None:
+    from microsim.model.traits import evidence_for
+
+    for name, trait in model.continuous_traits.items():
         print(f"Quadrature approximates {name}: raise its nodes to see how well.")
-        if evidence := evidence_for(name, vars(trait)):
+        evidence = evidence_for(name, vars(trait))
+        if evidence:
             print(f"For {name}, {evidence}.")
-    print(f"Totals run until a person dies or leaves, or to {description.end_year}.")
-    save(out, {"variance": table}, {"variance": microsim.charts.variance(table)})
 
 
 def spread(
@@ -83,20 +108,24 @@ def spread(
     ] = None,
 ) -> None:
     """Quantiles, distributions, survival curves and a sample of a run's simulated lives."""
-    group, keys = {**_group(where), "bands": bands}, by or ()
-    results, individuals, charts = microsim.load_results(run), microsim.individuals, microsim.charts
+    group = _chosen_group(where)
+    by = by or []
+    results = microsim.load_results(run)
+    individuals = microsim.individuals
+    charts = microsim.charts
     tables = {
-        "spread": individuals.spread(results, outcome, keys, **group),
-        "distribution": individuals.distribution(results, outcome, keys, **group),
-        "survival": individuals.survival(results, keys, from_age=from_age, **group),
+        "spread": individuals.spread(results, outcome, by, bands=bands, **group),
+        "distribution": individuals.distribution(results, outcome, by, bands=bands, **group),
+        "survival": individuals.survival(results, by, from_age=from_age, bands=bands, **group),
     }
     figures = {
-        "distribution": charts.distribution(results, outcome, keys, **group),
-        "survival": charts.survival(results, keys, from_age=from_age, **group),
-        "lives": _some_lives(results, args.chosen_where(where)),
+        "distribution": charts.distribution(results, outcome, by, bands=bands, **group),
+        "survival": charts.survival(results, by, from_age=from_age, bands=bands, **group),
+        "lives": _chart_of_some_lives(results, group),
     }
     shown = tables["spread"].drop(columns=["lower", "upper", "p25", "p75"])
-    _show(f"{outcome}, from entry to exit", shown.assign(share_died=_percent(shown["share_died"])))
+    shown["share_died"] = _percent(shown["share_died"])
+    _print_table(f"{outcome}, from entry to exit", shown)
     print("standard_error is simulation noise; the later columns are variation between people.")
     save(out, tables, figures)
 
@@ -110,54 +139,47 @@ def twins(
     bands: Bands = 4,
 ) -> None:
     """Who gains, and by how much: each person under a scenario and under the baseline."""
-    group, keys = {**_group(where), "bands": bands}, by or ()
+    group = _chosen_group(where)
+    by = by or []
     results = microsim.load_results(run)
-    table = microsim.individuals.gains(results, outcome, keys, **group)
-    figure = microsim.charts.gains(results, outcome, keys, **group)
+    table = microsim.individuals.gains(results, outcome, by, bands=bands, **group)
+    figure = microsim.charts.gains(results, outcome, by, bands=bands, **group)
     shown = table.drop(columns=["lower", "upper", "standard_deviation", "mean_if_lower"])
-    shares = {name: _percent(shown[name], 2) for name in ("share_higher", "share_lower")}
-    _show(f"{outcome}: the difference from each person's baseline twin", shown.assign(**shares))
+    for column in ("share_higher", "share_lower"):
+        shown[column] = _percent(shown[column], digits=2)
+    _print_table(f"{outcome}: the difference from each person's baseline twin", shown)
     print("standard_error is simulation noise; the later columns are variation between people,")
     print("which, unlike the mean, depends on how the twins' random numbers are paired.")
     save(out, {"gains": table}, {"gains": figure})
 
 
-def save(out: Path, tables: Mapping[str, "pd.DataFrame"], figures: Mapping[str, "Figure"]) -> None:
-    from microsim.presentation.export import write_csv
-    from microsim.storage.folder import require_unused
-    from microsim.storage.parquet import atomically
-
-    require_unused(out)
-    for name, table in tables.items():
-        write_csv(table, out / f"{name}.csv")
-    for name, figure in figures.items():
-        with atomically(out / f"{name}.png") as unfinished:
-            figure.savefig(unfinished, format="png")
-    print(f"Results: {out}")
-
-
-def _group(where: list[str] | None) -> dict[str, Any]:
+def _chosen_group(where: list[str] | None) -> args.Conditions:
+    """The conditions of `--where`. They are passed on as keywords, so none may name an option."""
     group = args.chosen_where(where)
-    if options := group.keys() & {"by", "bands", "from_age", "quantiles", "scenarios"}:
+    options = group.keys() & {"by", "bands", "from_age", "quantiles", "scenarios"}
+    if options:
         raise InputError(f"--where {min(options)}: that is an option, not a column")
     return group
 
 
-def _some_lives(results: "Results", group: dict[str, Any]) -> "Figure":
+def _chart_of_some_lives(results: "Results", group: args.Conditions) -> "Figure":
+    """Chart a sample of the group, from the first scenario and replication that has any of it."""
     from microsim.individuals.groups import choose, lives
 
-    people = choose(lives(results), group)
-    (scenario, replication), people = next(
-        iter(people.groupby(["scenario", "replication"], observed=True))
+    members = choose(lives(results), group)
+    by_replication = members.groupby(["scenario", "replication"], observed=True)
+    (scenario, replication), people = next(iter(by_replication))
+    sample_size = min(len(people), _LIVES_IN_CHART)
+    sample = people["person"].sample(sample_size, random_state=0).sort_values()
+    return microsim.charts.lives(results, sample, scenario, int(replication))
+
+
+def _print_table(title: str, table: "pd.DataFrame") -> None:
+    text = table.to_string(
+        index=False, float_format="{:.4g}".format, na_rep="-", max_rows=MOST_ROWS
     )
-    some = people["person"].sample(min(len(people), 25), random_state=0).sort_values()
-    return microsim.charts.lives(results, some, scenario, int(replication))
-
-
-def _show(title: str, table: "pd.DataFrame") -> None:
-    text = table.to_string(index=False, float_format="{:.4g}".format, na_rep="-", max_rows=40)
     print(f"{title}\n\n{text}\n")
 
 
 def _percent(shares: "pd.Series", digits: int = 1) -> "pd.Series":
-    return shares.map(f"{{:.{digits}%}}".format, na_action="ignore")
+    return shares.map(lambda share: f"{share:.{digits}%}", na_action="ignore")

@@ -20,17 +20,20 @@ def init(
     from microsim.storage.folder import require_unused
     from microsim.studies import built_in_models, load_model
 
-    if (source := built_in_models().get(name)) is None:
+    source = built_in_models().get(name)
+    if source is None:
         raise InputError(unknown("built-in model", name, built_in_models()))
     require_unused(folder)
     model = load_model(name, data=data)
     folder.mkdir(parents=True, exist_ok=True)
-    if (source / "__init__.py").is_file():
+    is_built_by_code = (source / "__init__.py").is_file()
+    if is_built_by_code:
         for file_name, text in to_files(model).items():
             (folder / file_name).write_text(text, "utf-8")
-    else:  # Copied, to keep its comments.
-        for file in filter(Path.is_file, source.iterdir()):
-            shutil.copyfile(file, folder / file.name)
+    else:  # A model file is copied, to keep its comments.
+        for file in source.iterdir():
+            if file.is_file():
+                shutil.copyfile(file, folder / file.name)
     print(f"Wrote {folder / MODEL_FILE} and its tables. Next: microsim run {folder / MODEL_FILE}")
 
 
@@ -44,7 +47,8 @@ def validate(
     try:
         description = args.chosen_model(model, settings, data)
     except InputError as error:
-        raise InputError(*error.problems, *_further_problems(Path(model), settings)) from None
+        further_problems = _further_problems(Path(model), settings)
+        raise InputError(*error.problems, *further_problems) from None
     planner = fully_checked(description)
     give_warnings(planner.plans().values())
     print(
@@ -55,23 +59,30 @@ def validate(
 
 
 def _further_problems(path: Path, settings: list[str] | None) -> list[str]:
-    """Of a model file that does not load: what is wrong with the numbers in the part that does."""
+    """Check the numbers in whatever part of a faulty model file can still be loaded.
+
+    The user then hears of all its problems at once.
+    """
     from microsim.engines.plan import fully_checked
     from microsim.loading.files import MODEL_FILE
     from microsim.loading.recovery import sound_part
     from microsim.loading.toml import read_toml
 
-    path = path / MODEL_FILE if path.is_dir() else path
+    if path.is_dir():
+        path = path / MODEL_FILE
     try:
-        keys = read_toml(path)
-        if "extends" in keys or not (rest := sound_part(keys, path.parent)):
+        contents = read_toml(path)
+        if "extends" in contents:
             return []
-        rest = rest.with_parameters(**args.chosen_numbers("--set", settings))
+        partial_model = sound_part(contents, path.parent)
+        if partial_model is None:
+            return []
+        partial_model = partial_model.with_parameters(**args.chosen_numbers("--set", settings))
     except InputError:
-        return []  # Told already.
+        return []  # The attempt to load the whole model has reported these.
     problems = Problems()
     with problems.at():
-        fully_checked(rest)
+        fully_checked(partial_model)
     return problems
 
 

@@ -42,7 +42,13 @@ def adapt(
         draws=draws,
         seed=seed,
     )
-    path = microsim.write_fit(fit, out)
-    sources = (f"- {x}" for x in fit.model.sources)
-    print(fit.model.title, *summary(fit.targets), "", *sources, sep="\n")
-    print(f"\nModel: {path}\nReport: {out / 'report.html'}\nNext: microsim run {out}")
+    model_file = microsim.write_fit(fit, out)
+    print(fit.model.title)
+    for line in summary(fit.targets):
+        print(line)
+    print()
+    for source in fit.model.sources:
+        print(f"- {source}")
+    print(f"\nModel: {model_file}")
+    print(f"Report: {out / 'report.html'}")
+    print(f"Next: microsim run {out}")

@@ -1,4 +1,4 @@
-"""Commands about simulation noise."""
+"""The commands that measure simulation noise (Monte Carlo error), and plan a run around it."""
 
 from typing import Annotated, Literal
 
@@ -6,17 +6,10 @@ from typer import Option
 
 import microsim
 from microsim.cli import arguments as args
-from microsim.cli.individuals import save
+from microsim.cli.output import save
 
 Target = Annotated[float, Option(metavar="X", help="The target, in the outcome's own unit.")]
-Scenario = Annotated[
-    str | None, Option(metavar="NAME", help="By default, the first after the baseline.")
-]
-Difference = Annotated[bool, Option(help="The change from baseline, or the scenario's own value.")]
-Engine = Annotated[Literal["arrays", "agents"], Option(help="How to simulate it.")]
-Sampling = Annotated[
-    Literal["stratified", "random"], Option(help="How the first population is drawn.")
-]
+SimulationEngine = Annotated[Literal["arrays", "agents"], Option(help="How to simulate it.")]
 
 
 def replicate(
@@ -24,15 +17,15 @@ def replicate(
     standard_error: Target,
     model: args.ModelName = "us",
     outcome: args.Outcome = "attributable_deaths",
-    scenario: Scenario = None,
-    difference: Difference = True,
+    scenario: args.Scenario = None,
+    difference: args.Difference = True,
     where: args.Where = None,
     min_replications: Annotated[int, Option(metavar="R", help="Never stop sooner.")] = 20,
     max_replications: Annotated[int, Option(metavar="R", help="The cap.")] = 1000,
-    engine: Engine = "arrays",
+    engine: SimulationEngine = "arrays",
     people: args.People = None,
     seed: args.Seed = 0,
-    sampling: Sampling = "stratified",
+    sampling: args.Sampling = "stratified",
     settings: args.Settings = None,
     data: args.Data = None,
     threads: args.Threads = None,
@@ -42,11 +35,17 @@ def replicate(
     """Replicate until a standard error is reached. Exits with 1 if it is not."""
     result = microsim.precision.replicate(
         args.chosen_model(model, settings, data),
-        args.chosen_quantity(outcome, locals()),
+        args.chosen_quantity(outcome, scenario, difference, where),
         standard_error=standard_error,
         min_replications=min_replications,
         max_replications=max_replications,
-        **args.chosen_options(locals()),
+        engine=engine,
+        people=args.chosen_people(people),
+        seed=seed,
+        sampling=sampling,
+        threads=threads,
+        workers=workers,
+        scheduler=scheduler,
     )
     print(result)
     save(out, {"convergence": result.table}, {"convergence": microsim.charts.convergence(result)})
@@ -58,15 +57,15 @@ def people_needed(
     standard_error: Target,
     model: args.ModelName = "us",
     outcome: args.Outcome = "attributable_deaths",
-    scenario: Scenario = None,
-    difference: Difference = True,
+    scenario: args.Scenario = None,
+    difference: args.Difference = True,
     where: args.Where = None,
     replications: Annotated[int, Option(metavar="R", help="Of the run that you plan.")] = 10,
     pilot_people: Annotated[str, Option(metavar="N", help="People in the pilot.")] = "10,000",
     pilot_replications: Annotated[int, Option(metavar="R", help="Of the pilot.")] = 100,
-    engine: Engine = "arrays",
+    engine: SimulationEngine = "arrays",
     seed: args.Seed = 0,
-    sampling: Sampling = "stratified",
+    sampling: args.Sampling = "stratified",
     settings: args.Settings = None,
     data: args.Data = None,
     threads: args.Threads = None,
@@ -75,47 +74,65 @@ def people_needed(
 ) -> None:
     """Say how many people a standard error needs, from a pilot run."""
     description = args.chosen_model(model, settings, data)
-    quantity, pilot = args.chosen_quantity(outcome, locals()), args.chosen_people(pilot_people)
+    quantity = args.chosen_quantity(outcome, scenario, difference, where)
+    pilot_size = args.chosen_people(pilot_people)
     people = microsim.precision.people_needed(
         description,
         quantity,
         standard_error=standard_error,
-        pilot_people=pilot,
+        pilot_people=pilot_size,
         pilot_replications=pilot_replications,
-        **args.chosen_options(locals()),
+        replications=replications,
+        engine=engine,
+        seed=seed,
+        sampling=sampling,
+        threads=threads,
+        workers=workers,
+        scheduler=scheduler,
     )
     print(
         f"To bring the simulation noise in the {quantity.label(description)} to a standard error "
         f"of {standard_error:,.10g}, run with\n  --people {people} --replications {replications}"
     )
-    if people == pilot:
+    if people == pilot_size:
         print("Fewer may do: try a smaller --pilot-people.")
 
 
 def pairing(
     out: args.NewFolder,
     model: args.ModelName = "us",
-    scenario: Scenario = None,
+    scenario: args.Scenario = None,
     where: args.Where = None,
     replications: Annotated[int, Option(metavar="R", help="Of each scenario.")] = 100,
-    engine: Engine = "arrays",
+    engine: SimulationEngine = "arrays",
     people: args.People = None,
     seed: args.Seed = 0,
-    sampling: Sampling = "stratified",
+    sampling: args.Sampling = "stratified",
     settings: args.Settings = None,
     data: args.Data = None,
     threads: args.Threads = None,
     workers: args.Workers = None,
     scheduler: args.Scheduler = None,
 ) -> None:
-    """Measure the simulation noise that shared random numbers remove from a scenario's effects."""
+    """Measure the simulation noise that common random numbers remove from a scenario's effects."""
     from microsim.precision.sharing import headline_effects
 
-    description, group = args.chosen_model(model, settings, data), args.chosen_where(where)
+    description = args.chosen_model(model, settings, data)
+    group = args.chosen_where(where)
+    effects = [
+        effect.replace(scenario=scenario, where=group) for effect in headline_effects(description)
+    ]
     table = microsim.precision.pairing(
         description,
-        [x.replace(scenario=scenario, where=group) for x in headline_effects(description)],
-        **args.chosen_options(locals()),
+        effects,
+        replications=replications,
+        engine=engine,
+        people=args.chosen_people(people),
+        seed=seed,
+        sampling=sampling,
+        threads=threads,
+        workers=workers,
+        scheduler=scheduler,
     )
     print("Variance of simulation noise with independent draws, over that with shared draws:")
     for quantity, ratio, lower, upper in table.filter(regex="quantity|ratio").to_numpy():

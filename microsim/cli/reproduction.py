@@ -8,6 +8,7 @@ from typer import Option
 
 import microsim
 from microsim.cli.arguments import Data
+from microsim.cli.output import LINE_WIDTH
 
 
 def reproduce(
@@ -20,7 +21,8 @@ def reproduce(
     from microsim.storage.folder import REPORT
 
     table = microsim.reproduce(data=data, out=out)
-    print(tally(table).to_string(index=False), fill(in_words(table), 100), sep="\n\n", end="\n\n")
+    print(tally(table).to_string(index=False), end="\n\n")
+    print(fill(in_words(table), LINE_WIDTH), end="\n\n")
     if data is None:
         print("Inputs: packaged, with stand-ins for the field's own files, which --data supplies.")
     else:

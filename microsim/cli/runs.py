@@ -8,7 +8,9 @@ from typer import Argument, Exit, Option
 
 import microsim
 from microsim.cli import arguments as args
-from microsim.cli.valuation import print_cost_effectiveness
+from microsim.cli.output import print_cost_effectiveness
+
+_INTERRUPTED = 130  # The exit status that shells use for Ctrl-C.
 
 
 def run(
@@ -48,21 +50,34 @@ def run(
     from microsim.storage import manifest
     from microsim.storage.folder import REPORT
 
-    if resume and out and holds_a_run(out) and not (model or settings or data):
+    names_a_model = bool(model or settings or data)
+    if resume and out and holds_a_run(out) and not names_a_model:
         description = manifest.model(manifest.read(out))
     else:
         description = args.chosen_model(model or "us", settings, data)
+    if not resume:
+        out = args.chosen_folder(out, model or "us")
     try:
+        # An option that is None takes its default, or on resuming the value in the run folder.
         results = microsim.run(
             description,
-            **args.chosen_options(locals() | {"histories": histories or None}),
-            out=out if resume else args.chosen_folder(out, model or "us"),
+            engine=engine,
+            people=args.chosen_people(people),
+            replications=replications,
+            seed=seed,
+            scenarios=scenarios,
+            sampling=sampling,
+            histories=histories or None,
+            threads=threads,
+            workers=workers,
+            scheduler=scheduler,
+            out=out,
             resume=resume,
             report=not no_report,
         )
     except KeyboardInterrupt as interruption:
         print("Interrupted.", *getattr(interruption, "__notes__", ()), file=sys.stderr)
-        raise Exit(130) from None
+        raise Exit(_INTERRUPTED) from None
     print(results, end="\n\n")
     print_cost_effectiveness(results, led_by_exact=True)
     if description.inputs:

@@ -1,20 +1,16 @@
-"""Commands about uncertainty about parameters."""
+"""The command for probabilistic and one-way sensitivity analysis of a model's inputs."""
 
-from functools import partial
-from itertools import pairwise
-from math import isfinite
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Literal, TypedDict
 
 from typer import Context, Option
 
 import microsim
 from microsim.cli import arguments as args
-from microsim.cli.individuals import save
-from microsim.cli.precision import Difference, Sampling, Scenario
-from microsim.errors import InputError
+from microsim.cli.output import print_by_quantity, save
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
     from microsim.model import Model
     from microsim.uncertainty import PSA
@@ -41,13 +37,26 @@ Replications = Annotated[
 ]
 
 
+class _RunOptions(TypedDict):
+    """How each draw, and each end of a bar of the tornado, is run."""
+
+    engine: Literal["arrays", "agents", "compartment"]
+    people: int | Literal["all"] | None
+    replications: int | None
+    seed: int
+    sampling: Literal["stratified", "random"]
+    threads: int | None
+    workers: int | None
+    scheduler: str | None
+
+
 def uncertainty(
     context: Context,
     out: args.NewFolder,
     model: args.ModelName = "us",
     outcomes: Outcomes = None,
-    scenario: Scenario = None,
-    difference: Difference = True,
+    scenario: args.Scenario = None,
+    difference: args.Difference = True,
     where: args.Where = None,
     draws: Annotated[int, Option(metavar="N", min=2, help="Draws of the uncertain inputs.")] = 200,
     vary: Vary = None,
@@ -56,7 +65,7 @@ def uncertainty(
     people: args.People = None,
     replications: Replications = None,
     seed: args.Seed = 0,
-    sampling: Sampling = "stratified",
+    sampling: args.Sampling = "stratified",
     settings: args.Settings = None,
     data: args.Data = None,
     threads: args.Threads = None,
@@ -66,142 +75,137 @@ def uncertainty(
     """Draw the model's uncertain inputs, and report intervals, fan charts and a tornado."""
     from microsim.report.uncertainty import uncertainty_page
     from microsim.uncertainty.importance import require_sobol
-    from microsim.uncertainty.inputs import uncertain_names
-    from microsim.workers.pool import all_cores
+    from microsim.workers.pool import using_all_cores
 
-    description, asked = args.chosen_model(model, settings, data), locals()
-    quantities = [args.chosen_quantity(x, asked) for x in outcomes or _usual(description)]
-    fixed = [x for x in args.chosen_numbers("--set", settings) if x in description.uncertainty]
-    grouped = [x for name, y in description.joint.items() if name in (vary or ()) for x in y.inputs]
-    if both := set(fixed).intersection([*(vary or ()), *grouped]):
-        raise InputError(f"{min(both)} cannot be both fixed by --set and varied by --vary")
+    description = args.chosen_model(model, settings, data)
+    quantities = [
+        args.chosen_quantity(outcome, scenario, difference, where)
+        for outcome in outcomes or _default_outcomes(description)
+    ]
+    set_parameters = args.chosen_numbers("--set", settings)
+    fixed = [name for name in set_parameters if name in description.uncertainty]
+    varied = _inputs_to_vary(description, vary, fixed)
     if sobol is not None:
         require_sobol(sobol)
-    shared: dict[str, Any] = {"seed": seed, "workers": workers, "scheduler": scheduler}
-    shared["vary"] = vary or [name for name in uncertain_names(description) if name not in fixed]
-    options = args.chosen_options(locals()) | shared
+    options: _RunOptions = {
+        "engine": engine,
+        "people": args.chosen_people(people),
+        "replications": replications,
+        "seed": seed,
+        "sampling": sampling,
+        "threads": threads,
+        "workers": workers,
+        "scheduler": scheduler,
+    }
+    is_simulated = engine != "compartment"
+    context.with_resource(using_all_cores())
 
-    analyse, charts = microsim.uncertainty, microsim.charts
-    context.call_on_close(partial(all_cores.reset, all_cores.set(True)))
-    result = analyse.psa(description, quantities, draws=draws, **options)
+    result = microsim.uncertainty.psa(description, quantities, draws=draws, vary=varied, **options)
     notes = [f"{name} is fixed at {description.parameters[name]:g} by --set." for name in fixed]
     print(*notes, result, sep="\n")
-    noise = result.standard_errors.add_prefix("standard error of ")
-    each = result.inputs.join([result.outputs, *([] if engine == "compartment" else [noise])])
-    tables = {"psa": result.summary, "draws": each.reset_index(allow_duplicates=True)}
-    tables["over_time"] = result.over_time
-    figures = {"psa": charts.psa(result)}
-    if not result.plane.empty:
-        tables |= _decide(result)
-        figures["cost_effectiveness"] = charts.cost_effectiveness(result)
-        figures["acceptability"] = charts.acceptability(result)
-        figures["value_of_information"] = charts.value_of_information(result)
+    tables = {
+        "psa": result.summary,
+        "draws": _table_of_draws(result, is_simulated),
+        "over_time": result.over_time,
+    }
+    figures = {"psa": microsim.charts.psa(result)}
+    if not result.plane.empty:  # There are QALYs and costs to compare.
+        _print_decision(result)
+        tables |= _decision_tables(result)
+        figures |= _decision_charts(result)
+
     try:
-        tables["tornado"] = table = analyse.tornado(description, quantities, **options)
-        figures["tornado"] = charts.tornado(table)
-        hidden = ["central", "unit", *(["swing_standard_error"] if engine == "compartment" else [])]
-        _show("One input at a time", table.drop(columns=hidden))
+        tornado = microsim.uncertainty.tornado(description, quantities, vary=varied, **options)
+        tables["tornado"] = tornado
+        figures["tornado"] = microsim.charts.tornado(tornado)
+        _print_tornado(tornado, is_simulated)
         if sobol is not None:
-            tables["sobol"] = table = analyse.sobol(
-                description, quantities, samples=sobol, **shared
+            indices = microsim.uncertainty.sobol(
+                description,
+                quantities,
+                samples=sobol,
+                vary=varied,
+                seed=seed,
+                workers=workers,
+                scheduler=scheduler,
             )
-            figures["sobol"] = charts.sobol(table)
-            _show("Sobol indices", table.round(3))
-    finally:  # The draws may have taken hours, so a later fault does not lose them.
+            tables["sobol"] = indices
+            figures["sobol"] = microsim.charts.sobol(indices)
+            print_by_quantity("Sobol indices", indices.round(3))
+    finally:  # The draws may have taken hours, so a later fault must not lose them.
         print()
         save(out, tables, figures)
         uncertainty_page(description, result, figures, notes).write(out / "report.html")
         print(f"Report: {out / 'report.html'}")
 
 
-def sweep(
-    out: args.NewFolder,
-    parameter: Annotated[str, Option(metavar="NAME", help="The parameter to change.")],
-    low: Annotated[float, Option(metavar="X", help="Its first value.")],
-    high: Annotated[float, Option(metavar="X", help="Its last value.")],
-    model: args.ModelName = "us",
-    points: Annotated[int, Option(metavar="N", min=2, max=10_000, help="How many values.")] = 11,
-    outcome: args.Outcome = "attributable_deaths",
-    scenario: Scenario = None,
-    difference: Difference = True,
-    where: args.Where = None,
-    engine: args.Engine = "compartment",
-    people: args.People = None,
-    replications: args.Replications = None,
-    seed: args.Seed = 0,
-    sampling: Sampling = "stratified",
-    settings: args.Settings = None,
-    data: args.Data = None,
-    threads: args.Threads = None,
-    workers: args.Workers = None,
-    scheduler: args.Scheduler = None,
-) -> None:
-    """An outcome along the values of one parameter, and the value at which it breaks even."""
-    if not (low < high and isfinite(high - low)):
-        raise InputError(f"--low should be a number below --high, not {low:g} and {high:g}")
-    if parameter in args.chosen_numbers("--set", settings):
-        raise InputError(f"{parameter} cannot be both fixed by --set and swept")
-    description = args.chosen_model(model, settings, data)
-    quantity = args.chosen_quantity(outcome, locals())
-    # Rounded, so that a step of 0.1 gives 0.3 and a whole year stays whole.
-    values = [float(f"{low + (high - low) * x / (points - 1):.14g}") for x in range(points)]
-    table = microsim.uncertainty.sweep(
-        description, parameter, values, quantity, **args.chosen_options(locals())
-    )
-    exact = engine == "compartment"
-    shown = ["quantity", "value", "mean", *([] if exact else ["standard_error"])]
-    _show("Sweep", table[shown].rename(columns={"value": parameter}))
-    print("\nThere is no simulation noise." if exact else "\nstandard_error is simulation noise.")
-
-    signed = table.loc[table["mean"] != 0, ["value", "mean"]].to_numpy()
-    crossings = [(a, b) for (a, at_a), (b, at_b) in pairwise(signed) if at_a * at_b < 0]
-    if not crossings:
-        print("No break-even: the sign does not change from one value to the next.")
-    found = []
-    for start, stop in crossings:
-        between = f"The sign changes between {parameter} = {start:g} and {stop:g}"
-        if not exact:
-            print(f"{between}. For the break-even, use --engine compartment.")
-            continue
-        try:
-            found.append(
-                microsim.uncertainty.break_even(description, parameter, start, stop, quantity)
-            )
-            print(f"Break-even: {parameter} = {found[-1]:.6g}")
-        except InputError as error:
-            print(f"{between}, but {error}.")
-    tables = {"sweep": table}
-    if found:
-        tables["break_even"] = table[["quantity", "parameter"]].head(len(found)).assign(value=found)
-    save(out, tables, {"sweep": microsim.charts.sweep(table, found)})
+def _default_outcomes(model: "Model") -> list[str]:
+    """Attributable deaths, and the valued outcomes by which scenarios can be compared."""
+    outcomes = ["attributable_deaths"]
+    if not (model.valuation and model.scenarios):
+        return outcomes
+    valued = model.valuation.outcomes
+    if "net_benefit" in valued:
+        outcomes.append("net_benefit")
+    elif "qalys" in valued and "costs" in valued:
+        outcomes += ["qalys", "costs"]
+    return outcomes
 
 
-def _usual(model: "Model") -> list[str]:
-    valued = model.valuation.outcomes if model.valuation and model.scenarios else ()
-    return ["attributable_deaths", *(valued[2:] or valued * (len(valued) == 2))]
+def _inputs_to_vary(model: "Model", vary: list[str] | None, fixed: list[str]) -> list[str]:
+    """The inputs that `--vary` names, or else every uncertain input that `--set` leaves free."""
+    from microsim.uncertainty.inputs import uncertain_names
+
+    if not vary:
+        return [name for name in uncertain_names(model) if name not in fixed]
+    varied = list(vary)
+    for name, joint_distribution in model.joint.items():
+        if name in vary:
+            varied += joint_distribution.inputs
+    args.require_not_varied(fixed, varied)
+    return vary
 
 
-def _decide(result: "PSA") -> dict[str, "pd.DataFrame"]:
-    """Print the choice between the scenarios, and return its tables."""
+def _table_of_draws(result: "PSA", is_simulated: bool) -> "pd.DataFrame":
+    """A row for each draw, with its inputs, its outcomes and any simulation noise in them."""
+    columns = [result.outputs]
+    if is_simulated:
+        columns.append(result.standard_errors.add_prefix("standard error of "))
+    return result.inputs.join(columns).reset_index(allow_duplicates=True)
+
+
+def _print_tornado(tornado: "pd.DataFrame", is_simulated: bool) -> None:
+    hidden = ["central", "unit"]
+    if not is_simulated:
+        hidden.append("swing_standard_error")
+    print_by_quantity("One input at a time", tornado.drop(columns=hidden))
+
+
+def _print_decision(result: "PSA") -> None:
+    """Print the cost-effectiveness frontier, and the best choice at the willingness to pay."""
     from microsim.presentation.cost_effectiveness import choice_in_words, frontier_in_words
 
-    frontier = result.frontier()
     print("\nFor the means of the draws (± is the 95% margin from their limited number alone):")
-    print(frontier_in_words(frontier).to_string(index=False))
-    if (price := result.willingness_to_pay) is not None:
-        print(choice_in_words(result.acceptability(price), result.value_of_information(price)))
+    print(frontier_in_words(result.frontier()).to_string(index=False))
+    willingness_to_pay = result.willingness_to_pay
+    if willingness_to_pay is not None:
+        acceptability = result.acceptability(willingness_to_pay)
+        value_of_information = result.value_of_information(willingness_to_pay)
+        print(choice_in_words(acceptability, value_of_information))
+
+
+def _decision_tables(result: "PSA") -> dict[str, "pd.DataFrame"]:
     return {
         "plane": result.plane,
-        "frontier": frontier,
+        "frontier": result.frontier(),
         "acceptability": result.acceptability(),
         "value_of_information": result.value_of_information(),
     }
 
 
-def _show(title: str, table: "pd.DataFrame") -> None:
-    def spell(value: float) -> str:
-        return f"{value:,.0f}" if abs(value) >= 10_000 else f"{value:z.5g}"
-
-    for label, rows in table.groupby("quantity", sort=False):
-        text = rows.iloc[:, 1:].to_string(index=False, float_format=spell, na_rep="-", max_rows=40)
-        print(f"\n{title}: {label}\n{text}")
+def _decision_charts(result: "PSA") -> dict[str, "Figure"]:
+    return {
+        "cost_effectiveness": microsim.charts.cost_effectiveness(result),
+        "acceptability": microsim.charts.acceptability(result),
+        "value_of_information": microsim.charts.value_of_information(result),
+    }

@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 import microsim
 from microsim.cli.arguments import new_folder
+from microsim.cli.output import LINE_WIDTH, print_cost_effectiveness
 
 
 def value(
@@ -28,8 +29,8 @@ def value(
         results = results.with_valuation(valuation)
     table = results.cost_effectiveness()
     print_cost_effectiveness(results)
-    for text in break_even.paragraphs(view_of(results)):
-        print(fill(text, 100, break_on_hyphens=False))
+    for paragraph in break_even.paragraphs(view_of(results)):
+        print(fill(paragraph, LINE_WIDTH, break_on_hyphens=False))
     if out is not None:
         out.mkdir(parents=True, exist_ok=True)
         write_csv(table, out / "cost_effectiveness.csv")
@@ -37,18 +38,3 @@ def value(
         write_csv(results.summary(), out / "summary.csv")
         microsim.charts.cost_effectiveness(results).savefig(out / "cost_effectiveness.png")
         print(f"Results: {out}")
-
-
-def print_cost_effectiveness(results: "microsim.Results", led_by_exact: bool = False) -> None:
-    from microsim.presentation import cost_effectiveness as words
-    from microsim.results.results import view_of
-
-    if not words.can_compare(view := view_of(results)):
-        return
-    if led_by_exact:
-        table, frontier, note = words.led_by_exact(view)
-    else:
-        (table, note), frontier = words.in_words(view), words.frontier_in_words(results.frontier())
-    print(table.to_string(index=False), fill(note, 100), sep="\n\n", end="\n\n")
-    if len(view.compared) > 1:
-        print(frontier.to_string(index=False), end="\n\n")

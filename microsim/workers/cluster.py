@@ -1,4 +1,4 @@
-"""Doing tasks on Dask's workers."""
+"""Applying a task to many items on Dask's workers, some of which may come, go or die."""
 
 import platform
 import time
@@ -8,153 +8,244 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from importlib.metadata import version
-from typing import Any
+from typing import Generic, NamedTuple, TypeVar
 
 import cloudpickle
 from distributed import Client, Future, KilledWorker
 
 from microsim.errors import InputError
 from microsim.workers.packing import PackedTask, pack
+from microsim.workers.progress import Slot
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 PATIENCE = 15.0  # Seconds to wait for a scheduler, and for its first worker.
 _REPLACEMENT_PATIENCE = 60.0  # Seconds to wait for another worker, once all have gone.
-_ATTEMPTS = 3  # A task that outlives this many workers is probably what kills them.
-_POLL = 0.5
+_POLL_SECONDS = 0.5
+_MOST_ATTEMPTS = 3  # An item that outlives this many workers is probably what kills them.
 _PACKAGE = "tobacco-microsim"
-_LOSSES = KilledWorker, futures.CancelledError
 
 
 class Cluster:
-    """Each task is given to a named worker, so that none runs where the software is unchecked.
+    """The workers of a Dask cluster that are known to have the same software as this machine.
 
-    `all_dead` tells whether workers that have gone are gone for good.
+    We choose the worker for each item, and do not leave that to Dask, so that no item is run on a
+    worker that has yet to be checked.
+
+    Args:
+        client: The connection to the scheduler.
+        threads: How many threads a task may use.
+        all_dead: Says whether the workers have gone for good, so that waiting would be useless.
     """
 
     def __init__(
         self, client: Client, threads: int, all_dead: Callable[[], bool] = lambda: False
     ) -> None:
-        self._client, self._threads, self._all_dead = client, threads, all_dead
-        self._workers: dict[str, int] = {}  # by address, how many tasks it does at once
-        self._looked = self._last_seen = time.monotonic()
+        self.client = client
+        self.threads = threads
+        self.capacity: dict[str, int] = {}  # by worker's address, how many items it does at once
+        self._all_dead = all_dead
+        self._last_refresh = time.monotonic()
+        self._last_seen_a_worker = self._last_refresh
         try:  # The scheduler unpickles tasks too.
             client.run_on_scheduler(version, _PACKAGE)
         except ImportError:
             raise InputError(f"{_PACKAGE} is not installed where the scheduler runs") from None
 
     def wait_for(self, count: int, seconds: float) -> bool:
-        """Whether so many workers are there in time."""
+        """Wait for `count` workers, and return whether they came in time."""
         deadline = time.monotonic() + seconds
-        while len(self._look()) < count and time.monotonic() < deadline and not self._all_dead():
+        while True:
+            self.refresh()
+            if len(self.capacity) >= count:
+                return True
+            if time.monotonic() >= deadline or self._all_dead():
+                return False
             time.sleep(0.05)
-        return len(self._workers) >= count
 
     def map(
-        self, task: Callable[..., Any], items: Sequence[Any], progress: Callable[[int, float], None]
-    ) -> Iterator[tuple[int, Any]]:
-        """Each item's position and result. What a lost worker had goes to the others."""
-        client, topic = self._client, f"microsim-{uuid.uuid4().hex}"
-        waiting, attempts = deque(range(len(items))), Counter[int]()
-        running: dict[futures.Future[Any], tuple[int, str]] = {}
-        tasks: dict[str, Future] = {}  # by worker
-        news: deque[tuple[int, float]] = deque()
-        with warnings.catch_warnings():  # Scattered data would be lost with its worker.
-            warnings.filterwarnings("ignore", "Sending large graph")
-            packed = client.submit(bytes, pack(task), pure=False)
+        self,
+        task: Callable[[Item, Slot], Result],
+        items: Sequence[Item],
+        progress: Callable[[int, float], None],
+    ) -> Iterator[tuple[int, Result]]:
+        """Yield each item's position and result, in the order in which they finish.
 
-        def hand_out() -> None:
-            load = Counter(worker for _, worker in running.values())
-            while waiting:
-                # One task more than a worker can do at once keeps it busy while results travel.
-                free = [x for x, slots in self._workers.items() if load[x] <= slots]
-                if not free:
-                    return
-                worker = min(free, key=lambda x: load[x] / self._workers[x])
-                there = client.get_executor(workers=[worker], pure=False)
-                if worker not in tasks:
-                    tasks[worker] = client.submit(PackedTask, packed, workers=[worker], pure=False)
-                index = waiting.popleft()
-                job = tasks[worker], cloudpickle.dumps(items[index]), self._threads, topic, index
-                running[there.submit(PackedTask.do, *job)] = index, worker
-                load[worker] += 1
+        `progress` is called with the position of an item under way, and the share of it done.
+        """
+        return _Job(self, task, items).results(progress)
 
-        def try_again(future: futures.Future[Any]) -> None:
-            index, worker = running.pop(future)
-            future.cancel()
-            tasks.pop(worker, None)
-            attempts[index] += 1
-            if attempts[index] == _ATTEMPTS:
-                raise ConnectionError(
-                    f"{_ATTEMPTS} workers in turn died on the same task; "
-                    "they may have too little memory for it"
-                )
-            waiting.appendleft(index)
-
-        client.subscribe_topic(topic, lambda event: news.append(event[1]))
-        try:
-            while waiting or running:
-                self._keep_watch()
-                for future in [x for x in running if running[x][1] not in self._workers]:
-                    if not future.done():
-                        try_again(future)
-                hand_out()
-                if not running:
-                    time.sleep(_POLL)
-                done, _ = futures.wait(running, _POLL, futures.FIRST_COMPLETED)
-                while news:
-                    index, share = news.popleft()
-                    if any(index == x for x, _ in running.values()):
-                        progress(index, share)
-                for future in done:
-                    if future.cancelled() or isinstance(future.exception(), _LOSSES):
-                        self._look()
-                        try_again(future)
-                    else:
-                        yield running.pop(future)[0], future.result()
-        finally:
-            if client.status == "running":
-                for future in running:
-                    future.cancel()
-                client.unsubscribe_topic(topic)
-
-    def _keep_watch(self) -> None:
-        if time.monotonic() - self._looked < _POLL or self._look():
+    def require_workers(self) -> None:
+        """Look at the workers now and then, and give up if there are none and none will come."""
+        if time.monotonic() - self._last_refresh < _POLL_SECONDS:
             return
-        if self._all_dead() or self._looked - self._last_seen > _REPLACEMENT_PATIENCE:
+        self.refresh()
+        if self.capacity:
+            return
+        seconds_without = self._last_refresh - self._last_seen_a_worker
+        if self._all_dead() or seconds_without > _REPLACEMENT_PATIENCE:
             raise ConnectionError("all the workers have died or left")
 
-    def _look(self) -> dict[str, int]:
-        """Note which workers there are now, and check any newcomers."""
+    def refresh(self) -> None:
+        """Bring `capacity` up to date, and check the software of any newcomers."""
         try:
-            if self._client.status != "running":
+            if self.client.status != "running":
                 raise ConnectionError
-            workers = self._client.nthreads()
+            capacity = self.client.nthreads()
         except (OSError, RuntimeError, futures.CancelledError):
             raise ConnectionError("the connection to the scheduler was lost") from None
-        if newcomers := [x for x in workers if x not in self._workers]:
-            for silent in set(newcomers) - self._check(newcomers):
-                del workers[silent]
-        self._workers, self._looked = workers, time.monotonic()
-        if workers:
-            self._last_seen = self._looked
-        return workers
+        newcomers = [worker for worker in capacity if worker not in self.capacity]
+        if newcomers:
+            for silent_worker in set(newcomers) - self._check_software(newcomers):
+                del capacity[silent_worker]
+        self.capacity = capacity
+        self._last_refresh = time.monotonic()
+        if capacity:
+            self._last_seen_a_worker = self._last_refresh
 
-    def _check(self, workers: list[str]) -> set[str]:
-        """Those that answer. The standard library asks, as a worker may lack this package."""
-        ours, answered = f"{_PACKAGE} {version(_PACKAGE)}", set()
-        python = platform.python_version_tuple()[:2]
-        packages, pythons = (
-            self._client.run(*question, workers=workers, on_error="return")
-            for question in ((version, _PACKAGE), (platform.python_version_tuple,))
-        )
-        for worker, package in packages.items():
-            if isinstance(package, OSError) or not isinstance(pythons.get(worker), tuple | list):
+    def _check_software(self, workers: list[str]) -> set[str]:
+        """Refuse a worker with other versions than ours, and return the workers that answered.
+
+        They are sent only functions of the standard library, since they may lack this package.
+        """
+        our_software = _describe_software(version(_PACKAGE), platform.python_version_tuple())
+        packages = self.client.run(version, _PACKAGE, workers=workers, on_error="return")
+        pythons = self.client.run(platform.python_version_tuple, workers=workers, on_error="return")
+        answered = set()
+        for worker, package_version in packages.items():
+            python_version = pythons.get(worker)
+            if isinstance(package_version, OSError) or not isinstance(python_version, tuple | list):
                 continue
-            theirs = f"{_PACKAGE} {package}" if isinstance(package, str) else f"no {_PACKAGE}"
-            if (theirs, tuple(pythons[worker][:2])) != (ours, python):
+            their_software = _describe_software(package_version, python_version)
+            if their_software != our_software:
                 raise InputError(
-                    f"the worker at {worker} has {theirs} on Python {'.'.join(pythons[worker][:2])}"
-                    f", and this machine has {ours} on Python {'.'.join(python)}; "
-                    "install the same on both"
+                    f"the worker at {worker} has {their_software}, and this machine has "
+                    f"{our_software}; install the same on both"
                 )
             answered.add(worker)
         return answered
+
+
+def _describe_software(package_version: str | Exception, python_version: Sequence[str]) -> str:
+    """Such as "tobacco-microsim 0.2.0 on Python 3.11". An error means that it is not installed."""
+    python = ".".join(python_version[:2])
+    if isinstance(package_version, str):
+        return f"{_PACKAGE} {package_version} on Python {python}"
+    return f"no {_PACKAGE} on Python {python}"
+
+
+class _Assignment(NamedTuple):
+    position: int  # of the item
+    worker: str  # its address
+
+
+class _Job(Generic[Item, Result]):
+    """One call of `Cluster.map`. The items of a worker that is lost go to the other workers."""
+
+    def __init__(
+        self, cluster: Cluster, task: Callable[[Item, Slot], Result], items: Sequence[Item]
+    ) -> None:
+        self._cluster = cluster
+        self._client = cluster.client
+        self._items = items
+        self._waiting = deque(range(len(items)))  # positions of the items
+        self._running: dict[futures.Future[Result], _Assignment] = {}
+        self._failed_attempts = Counter[int]()  # by position
+        self._task_on_worker: dict[str, Future] = {}
+        self._topic = f"microsim-{uuid.uuid4().hex}"  # under which workers report progress
+        self._reports: deque[tuple[int, float]] = deque()  # position, and share done
+
+        # The scheduler keeps the packed task. Scattered data would be lost with its worker.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            self._packed_task = self._client.submit(bytes, pack(task), pure=False)
+
+    def results(self, progress: Callable[[int, float], None]) -> Iterator[tuple[int, Result]]:
+        self._client.subscribe_topic(self._topic, self._keep_report)
+        try:
+            while self._waiting or self._running:
+                self._cluster.require_workers()
+                self._take_back_from_lost_workers()
+                self._hand_out()
+                if not self._running:  # There are no workers at the moment.
+                    time.sleep(_POLL_SECONDS)
+                finished, _ = futures.wait(self._running, _POLL_SECONDS, futures.FIRST_COMPLETED)
+                self._pass_on_reports(progress)
+                for future in finished:
+                    if _was_lost(future):
+                        self._cluster.refresh()
+                        self._try_again(future)
+                    else:
+                        yield self._running.pop(future).position, future.result()
+        finally:
+            if self._client.status == "running":
+                for future in self._running:
+                    future.cancel()
+                self._client.unsubscribe_topic(self._topic)
+
+    def _hand_out(self) -> None:
+        """Give waiting items to the least busy workers, until all of those are full."""
+        capacity = self._cluster.capacity
+        load = Counter(assignment.worker for assignment in self._running.values())
+        while self._waiting:
+            # One item more than a worker can do at once keeps it busy while results travel.
+            with_room = [worker for worker in capacity if load[worker] <= capacity[worker]]
+            if not with_room:
+                return
+            least_busy = min(with_room, key=lambda worker: load[worker] / capacity[worker])
+            self._submit(self._waiting.popleft(), least_busy)
+            load[least_busy] += 1
+
+    def _submit(self, position: int, worker: str) -> None:
+        executor = self._client.get_executor(workers=[worker], pure=False)
+        if worker not in self._task_on_worker:
+            self._task_on_worker[worker] = self._client.submit(
+                PackedTask, self._packed_task, workers=[worker], pure=False
+            )
+        future = executor.submit(
+            PackedTask.do,
+            self._task_on_worker[worker],
+            cloudpickle.dumps(self._items[position]),
+            self._cluster.threads,
+            self._topic,
+            position,
+        )
+        self._running[future] = _Assignment(position, worker)
+
+    def _take_back_from_lost_workers(self) -> None:
+        for future, assignment in list(self._running.items()):
+            if assignment.worker not in self._cluster.capacity and not future.done():
+                self._try_again(future)
+
+    def _try_again(self, future: futures.Future[Result]) -> None:
+        """Put an item back at the head of the queue, unless it has been lost too often."""
+        position, worker = self._running.pop(future)
+        future.cancel()
+        self._task_on_worker.pop(worker, None)
+        self._failed_attempts[position] += 1
+        if self._failed_attempts[position] == _MOST_ATTEMPTS:
+            raise ConnectionError(
+                f"{_MOST_ATTEMPTS} workers in turn died on the same task; "
+                "they may have too little memory for it"
+            )
+        self._waiting.appendleft(position)
+
+    def _keep_report(self, event: tuple[float, tuple[int, float]]) -> None:
+        """Dask calls this on a thread of its own, so the report waits for `results` to take it."""
+        _timestamp, report = event
+        self._reports.append(report)
+
+    def _pass_on_reports(self, progress: Callable[[int, float], None]) -> None:
+        under_way = {assignment.position for assignment in self._running.values()}
+        while self._reports:
+            position, share_done = self._reports.popleft()
+            if position in under_way:  # A report may arrive after its item's result.
+                progress(position, share_done)
+
+
+def _was_lost(future: futures.Future[Result]) -> bool:
+    """Whether an item ended because its worker did, and not with a result or its own error."""
+    if future.cancelled():
+        return True
+    return isinstance(future.exception(), KilledWorker | futures.CancelledError)

@@ -1,12 +1,16 @@
-"""Spreading tasks: in this process, over local processes, or over a Dask cluster."""
+"""Applying a task to many items: in this process, in local processes, or on a Dask cluster.
+
+An item is a unit of work, such as a replication of a scenario or a draw of the inputs. A *lot* is
+a list of items that are done together, because they share work.
+"""
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
 from contextvars import ContextVar
 from functools import partial
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import TYPE_CHECKING, Self, TypeVar
 
 from microsim.engines.options import Options
 from microsim.errors import InputError
@@ -20,9 +24,21 @@ Shared = TypeVar("Shared")
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-# Whether the equations may be solved in processes that nobody asked for. A command says so.
-all_cores = ContextVar("all_cores", default=False)
-_FEWEST_PER_PROCESS = 60  # Starting one takes about as long as this many draws.
+_may_use_all_cores = ContextVar("may_use_all_cores", default=False)
+_FEWEST_LOTS_PER_PROCESS = 60  # Starting a process takes about as long as this many draws.
+
+
+@contextmanager
+def using_all_cores() -> Iterator[None]:
+    """Within this block, many solves of the equations are spread over all cores, unasked.
+
+    That is safe only for a command: see `processes.py`.
+    """
+    token = _may_use_all_cores.set(True)
+    try:
+        yield
+    finally:
+        _may_use_all_cores.reset(token)
 
 
 class Workers(ExitStack):
@@ -32,12 +48,14 @@ class Workers(ExitStack):
             for item, result in pool.map(task, shared, items):
                 ...
 
-    `scheduler` is a Dask scheduler's address, or a `distributed.Client`, which is left open.
+    The options' `workers` is a number of local processes. Their `scheduler` is a Dask scheduler's
+    address, or a `distributed.Client`, which is left open.
     """
 
     def __init__(self, options: Options) -> None:
         super().__init__()
-        workers, scheduler = options.workers, options.scheduler
+        workers = options.workers
+        scheduler = options.scheduler
         if workers is not None and scheduler is not None:
             raise InputError("give workers (local processes) or a scheduler (a cluster), not both")
         self.in_process = workers in (None, 1) and scheduler is None
@@ -46,36 +64,45 @@ class Workers(ExitStack):
                 "workers and schedulers need Dask: install tobacco-microsim with its cluster "
                 "extra, or run pip install distributed"
             )
-        self._workers, self._scheduler, self._threads = workers or 1, scheduler, options.threads
+        self._workers = workers or 1
+        self._scheduler = scheduler
+        self._threads = options.threads
         self._cluster: Cluster | None = None
         self._interrupted = False
-        is_free = self.in_process and workers is None and options.engine == "compartment"
-        self._spare_cores = cores() if is_free and all_cores.get() else 1
+
+        self._spare_cores = 1  # for processes that the user did not ask for
+        is_left_to_us = workers is None and scheduler is None
+        if is_left_to_us and options.engine == "compartment" and _may_use_all_cores.get():
+            self._spare_cores = cores()
 
     def __enter__(self) -> Self:
         self._catch_lost_interrupts()
-        if not self.in_process:
-            from microsim.workers import connections
+        if self.in_process:
+            return self
+        from microsim.workers import connections
 
-            self._cluster = self.enter_context(
-                connections.local(self._workers, self._threads)
-                if self._scheduler is None
-                else connections.remote(self._scheduler, self._threads)
-            )
+        if self._scheduler is None:
+            connection = connections.local(self._workers, self._threads)
+        else:
+            connection = connections.remote(self._scheduler, self._threads)
+        self._cluster = self.enter_context(connection)
         return self
 
     def _catch_lost_interrupts(self) -> None:
-        """Python drops a Ctrl-C that lands while it frees an object, such as an agent or a task."""
-        usual = sys.unraisablehook
+        """Remember a Ctrl-C that Python would drop, so that it can be raised later.
 
-        def hook(lost: Any) -> None:
+        Python drops any exception that arrives while it frees an object, such as an agent.
+        """
+        usual_hook = sys.unraisablehook
+
+        def hook(lost: "sys.UnraisableHookArgs") -> None:
             if lost.exc_type is KeyboardInterrupt:
                 self._interrupted = True
             else:
-                usual(lost)
+                usual_hook(lost)
 
         sys.unraisablehook = hook
-        self.callback(setattr, sys, "unraisablehook", usual)
+        self.callback(setattr, sys, "unraisablehook", usual_hook)
 
     def _stop_if_interrupted(self) -> None:
         if self._interrupted:
@@ -88,12 +115,14 @@ class Workers(ExitStack):
         items: Sequence[Item],
         unit: str = "run",
     ) -> Iterator[tuple[Item, Result]]:
-        """Each item with `task(shared, item, slot)`, in the order they finish, under a bar.
+        """Yield each item with `task(shared, item, slot)`, in the order in which they finish.
 
         A worker is sent `task` and `shared` once, and keeps them for all its items, which its
-        threads may do at the same time. Only a few results are ever waiting to be taken.
+        threads may do at the same time. Only a few results are ever waiting to be taken. `unit` is
+        what the progress bar calls an item.
         """
-        return self.map_lots(partial(_alone, task), shared, [[x] for x in items], unit)
+        lots = [[item] for item in items]
+        return self.map_lots(partial(_do_lot_of_one, task), shared, lots, unit)
 
     def map_lots(
         self,
@@ -102,36 +131,50 @@ class Workers(ExitStack):
         lots: Sequence[list[Item]],
         unit: str = "run",
     ) -> Iterator[Result]:
-        """The same for lots of items that share work. The task gives a result for each item."""
-        with TaskBar(sum(map(len, lots)), unit) as bar:
+        """Like `map`, for a task that takes a whole lot and gives a result for each item in it."""
+        item_count = sum(len(lot) for lot in lots)
+        with TaskBar(item_count, unit) as bar:
 
-            def advance(index: int, share: float) -> None:
+            def report_progress(position: int, share_done: float) -> None:
                 self._stop_if_interrupted()
-                bar.advance(index, share * len(lots[index]))
+                bar.advance(position, share_done * len(lots[position]))
 
-            done: Iterator[tuple[int, Iterable[Result]]]
-            if (processes := min(self._spare_cores, len(lots) // _FEWEST_PER_PROCESS)) > 1:
-                from microsim.workers.processes import map_in_processes
-
-                found = map_in_processes(partial(_listed, task, shared), lots, processes)
-                done = self.enter_context(closing(found))
-            elif self.in_process:
-                done = (
-                    (index, task(shared, lot, Slot(self._threads, partial(advance, index))))
-                    for index, lot in enumerate(lots)
-                )
-            else:
-                assert self._cluster, "use Workers in a with block"
-                done = self._cluster.map(partial(_listed, task, shared), lots, advance)
-            for index, results in done:
+            for position, results in self._do_lots(partial(task, shared), lots, report_progress):
                 yield from results
-                bar.finish(index, len(lots[index]))
+                bar.finish(position, len(lots[position]))
                 self._stop_if_interrupted()
 
+    def _do_lots(
+        self,
+        task: Callable[[list[Item], Slot], Iterable[Result]],
+        lots: Sequence[list[Item]],
+        report_progress: Callable[[int, float], None],
+    ) -> Iterator[tuple[int, Iterable[Result]]]:
+        """Choose where the lots are done. Gives each lot's position, with its results."""
+        processes = min(self._spare_cores, len(lots) // _FEWEST_LOTS_PER_PROCESS)
+        if processes > 1:
+            from microsim.workers.processes import map_in_processes
 
-def _alone(task: Callable[..., Any], shared: Any, lot: list[Any], slot: Slot) -> list[Any]:
-    return [(lot[0], task(shared, lot[0], slot))]
+            finished = map_in_processes(partial(_results_as_list, task), lots, processes)
+            return self.enter_context(closing(finished))
+        if self.in_process:
+            return (
+                (position, task(lot, Slot(self._threads, partial(report_progress, position))))
+                for position, lot in enumerate(lots)
+            )
+        assert self._cluster, "use Workers in a with block"
+        return self._cluster.map(partial(_results_as_list, task), lots, report_progress)
 
 
-def _listed(task: Callable[..., Any], *arguments: Any) -> list[Any]:
-    return list(task(*arguments))
+def _do_lot_of_one(
+    task: Callable[[Shared, Item, Slot], Result], shared: Shared, lot: list[Item], slot: Slot
+) -> list[tuple[Item, Result]]:
+    (item,) = lot
+    return [(item, task(shared, item, slot))]
+
+
+def _results_as_list(
+    task: Callable[[list[Item], Slot], Iterable[Result]], lot: list[Item], slot: Slot
+) -> list[Result]:
+    """A task may yield its results, and a generator cannot be sent back from another process."""
+    return list(task(lot, slot))

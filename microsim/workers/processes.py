@@ -1,6 +1,7 @@
-"""Plain processes on all cores, which a command starts by itself for many draws.
+"""Doing tasks in plain processes, without Dask. A command starts these itself for many draws.
 
-They import the program that started them, so they are not for a user's script.
+Each process imports the program that started it, which would run a user's script again. So only
+the command line uses them.
 """
 
 import multiprocessing
@@ -10,21 +11,29 @@ import threading
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from typing import Any
+from typing import Any, TypeVar
 
 from microsim.workers.progress import Slot
 
-_CHUNK = 4
-_task: Callable[..., Any]
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_ITEMS_SENT_AT_ONCE = 4
+_task: Callable[..., object]  # In a child process, the task that it was started with.
 
 
 def map_in_processes(
-    task: Callable[..., Any], items: Sequence[Any], count: int
-) -> Generator[tuple[int, Any], None, None]:
-    """Each item's position and result, in order."""
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start, (task,))
+    task: Callable[[Item, Slot], Result], items: Sequence[Item], count: int
+) -> Generator[tuple[int, Result], None, None]:
+    """Apply a task to the items in `count` processes. Yields each position and result, in order."""
+    pool = ProcessPoolExecutor(
+        max_workers=count,
+        mp_context=multiprocessing.get_context("spawn"),
+        initializer=_start_child,
+        initargs=(task,),
+    )
     try:
-        yield from enumerate(pool.map(_do, items, chunksize=_CHUNK))
+        yield from enumerate(pool.map(_do_item, items, chunksize=_ITEMS_SENT_AT_ONCE))
     except BrokenProcessPool:
         raise ConnectionError(
             "a process died, perhaps for lack of memory; try --workers 1"
@@ -33,7 +42,8 @@ def map_in_processes(
         pool.shutdown(cancel_futures=True)
 
 
-def _start(task: Callable[..., Any]) -> None:
+def _start_child(task: Callable[..., object]) -> None:
+    """Keep the task, so that it crosses to this process once and not with every item."""
     global _task
     _task = task
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to answer.
@@ -41,10 +51,11 @@ def _start(task: Callable[..., Any]) -> None:
 
 
 def _end_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
+    parent = multiprocessing.parent_process()
+    if parent is not None:
         parent.join()
         os._exit(0)
 
 
-def _do(item: Any) -> Any:
-    return _task(item, Slot(1))
+def _do_item(item: object) -> Any:
+    return _task(item, Slot(threads=1))

@@ -4,59 +4,82 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from tqdm.auto import tqdm
 
-_DELAY = 2.0
-_LONGEST_SILENCE = 600.0
+_SECONDS_BEFORE_SHOWING = 2.0
+_SECONDS_BETWEEN_REDRAWS = 0.5
+_MOST_SECONDS_BETWEEN_LOG_LINES = 600.0
 
 
 class Slot(NamedTuple):
-    """What a task is given besides its inputs."""
+    """What a task is given besides its item: its share of the machine, and a way to report."""
 
-    threads: int | None  # How many it may use. None is all the cores.
-    progress: Callable[[float], None] = lambda share: None  # A long task tells it the share done.
+    threads: int | None  # How many threads the task may use. None means one for each core.
+    progress: Callable[[float], None] = lambda share: None  # Called with the share done, 0 to 1.
 
 
 class Bar(tqdm):
-    """A log cannot be redrawn, so there it is a whole line each time the time taken doubles."""
+    """A tqdm bar that also suits a log file.
 
-    _lock = threading.RLock()  # tqdm's own starts a process, which warns if the run is killed.
+    A log cannot be redrawn. There the bar prints a whole line each time the elapsed time doubles.
+    """
 
-    def __init__(self, *items: Any, **options: Any) -> None:
-        self._in_log = not (sys.stderr and sys.stderr.isatty()) and "ipykernel" not in sys.modules
-        super().__init__(*items, delay=_DELAY, leave=False, mininterval=0.5, miniters=0, **options)
+    # tqdm's own lock starts a process, which prints a complaint if the run is killed.
+    _lock = threading.RLock()
 
-    def display(self, *arguments: Any, **options: Any) -> Any:
+    def __init__(self, *items: object, **options: object) -> None:
+        is_terminal = sys.stderr is not None and sys.stderr.isatty()
+        is_notebook = "ipykernel" in sys.modules
+        self._in_log = not (is_terminal or is_notebook)
+        super().__init__(
+            *items,
+            delay=_SECONDS_BEFORE_SHOWING,
+            leave=False,
+            mininterval=_SECONDS_BETWEEN_REDRAWS,
+            miniters=0,
+            **options,
+        )
+
+    def display(self, *arguments: object, **options: object) -> bool:
+        """Draw the bar. tqdm calls this with no arguments to draw, and with some to wipe it."""
         if not self._in_log:
             return super().display(*arguments, **options)
-        if not (arguments or options):  # Otherwise it is being wiped.
+        is_wiping = bool(arguments or options)
+        if not is_wiping:
             print(self, file=sys.stderr)
-            self.mininterval = min(time.time() - self.start_t, _LONGEST_SILENCE)
+            elapsed = time.time() - self.start_t
+            self.mininterval = min(elapsed, _MOST_SECONDS_BETWEEN_LOG_LINES)
         return False
 
 
 class TaskBar(Bar):
-    """Counts tasks, and the shares done of those that are under way."""
+    """A bar that counts finished items, plus the part done of each item that is under way."""
 
-    def __init__(self, tasks: int, unit: str) -> None:
+    def __init__(self, items: int, unit: str) -> None:
         layout = "{l_bar}{bar}| {n:,.2f}/{total:,} {unit}s [{elapsed}<{remaining}]"
-        super().__init__(total=tasks, unit=unit, bar_format=layout)
+        super().__init__(total=items, unit=unit, bar_format=layout)
         self._finished = 0
-        self._shares: dict[int, float] = {}
+        self._shares: dict[int, float] = {}  # by running task, how many items' worth it has done
 
     def advance(self, task: int, share: float) -> None:
-        if not (self._finished or self._shares):  # Compiling would spoil the estimate of the rest.
-            self.start_t = self.last_print_t = time.time()
+        """Record that a running task has done `share` items' worth of work so far."""
+        is_first_progress = not (self._finished or self._shares)
+        if is_first_progress:  # The time spent compiling would spoil the estimate of time left.
+            self.start_t = time.time()
+            self.last_print_t = self.start_t
         self._shares[task] = share
-        if time.time() - self.last_print_t >= self.mininterval:  # This is called every step.
+        # This is called for every simulated year, so most calls stop here.
+        if time.time() - self.last_print_t >= self.mininterval:
             self._show()
 
-    def finish(self, task: int, size: int = 1) -> None:
+    def finish(self, task: int, items: int = 1) -> None:
+        """Record that a task has ended, having done so many items."""
         self._shares.pop(task, None)
-        self._finished += size
+        self._finished += items
         self._show()
 
     def _show(self) -> None:
-        self.update(min(self._finished + sum(self._shares.values()), self.total) - self.n)
+        done = min(self._finished + sum(self._shares.values()), self.total)
+        self.update(done - self.n)
