@@ -1,236 +1,373 @@
-"""What every policy shares: a course over time and age, spill-over, and a description."""
+"""What every policy shares: its course over time and age, its checks and its description.
+
+A kind of policy says what it does as some `Change`s. This module turns each change into a
+*multiplier*: the text of an expression, over year and age, by which a transition's probability is
+multiplied. With k = year − start_year, a change of size s gives 1 + s × (1 − decay)^k from k = 0.
+
+A policy's numbers may be expressions over the model's parameters. A *resolved* policy is a copy in
+which the parameters' values have been filled in. Most of the private methods need a resolved one.
+"""
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
-from pydantic import PlainValidator
 
 from microsim.errors import InputError, Problems
-from microsim.model import amounts
-from microsim.model.amounts import Age, Amount, Between, SpillOver, Year, percent, value_of
-from microsim.model.limits import MAX_AGE, MAX_YEARS
+from microsim.model import amounts, policy_words
+from microsim.model.amounts import (
+    AgeAmount,
+    Amount,
+    Duration,
+    OptionalVaryingShare,
+    OptionalVaryingSize,
+    YearAmount,
+)
+from microsim.model.limits import LAST_YEAR, MAX_AGE
 from microsim.model.part import Part
+from microsim.ndarrays import Floats
 
-MOVES = ("initiation", "cessation", "relapse", "switching")  # Of a product, by any transition.
-_OLDEST_DESCRIBED = 100
+# In a policy that has a `product`, each of these words stands for every transition that makes that
+# move, whatever the transition is called.
+MOVES = ("initiation", "cessation", "relapse", "switching")
+
+_TEXT_KEYS = ("kind", "source", "product", "spill_to")  # Text in any other key is an expression.
+_ALWAYS = "1"  # A condition that everyone meets.
+_OLDEST_DESCRIBED = 100  # A size that varies with age is described only up to this age.
+
+
+class AgeRange(NamedTuple):
+    """The ages from the youngest to the oldest, both included."""
+
+    youngest: float
+    oldest: float
+
+
+ALL_AGES = AgeRange(0, MAX_AGE)
 
 
 class Change(NamedTuple):
-    """At full strength, multiplies some transitions by 1 + `size`, an expression."""
+    """One thing that a policy does: in full, it multiplies some transitions by 1 + `size`."""
+
+    transitions: tuple[str, ...]  # Names of transitions, or words from `MOVES`.
+    size: str  # An expression, such as "-0.1" for a fall of 10%.
+    decay: Amount = 0.0  # The share of the size that is lost each year.
+    ages: AgeRange = ALL_AGES  # The policy's own from_age and to_age narrow these further.
+    condition: str = _ALWAYS  # An expression that must also hold, such as "cohort >= 2009".
+    condition_in_words: str = ""
+
+
+class PolicyMultiplier(NamedTuple):
+    """An expression by which the probabilities of some transitions are multiplied."""
 
     transitions: tuple[str, ...]
-    size: str
-    decay: Amount = 0.0
-    ages: tuple[int, int] = (0, MAX_AGE)
-    only: tuple[str, str] = ("1", "")  # A further condition, and its words.
+    expression: str
 
 
 class Policy(Part):
-    """Changes named transitions from `start_year`, for people aged `from_age` to `to_age`.
+    """The base of all the policies, which change the probabilities of transitions from some year.
 
-    It comes in equal yearly steps, the last of them in the last of `phase_in` years.
+    A kind of policy gives its `_changes` and its `_title`, and its docstring describes every key.
+    `strength` multiplies all the changes. `deterred_spill` and `quitters_spill` are the shares, of
+    those whom the policy deters or makes quit, who take up the product `spill_to`.
     """
 
     kind: str
-    start_year: Year
-    phase_in: Annotated[Amount, PlainValidator(Between(1, MAX_YEARS))] = 1
-    from_age: Age | None = None
-    to_age: Age | None = None
+    start_year: YearAmount
+    phase_in: Duration = 1  # The number of equal yearly steps in which the changes come.
+    from_age: AgeAmount | None = None
+    to_age: AgeAmount | None = None
     source: str = ""
     product: str | None = None
-    strength: Annotated[Amount | None, PlainValidator(Between(0, varies=True, optional=True))] = (
-        None
-    )
+    strength: OptionalVaryingSize = None
     spill_to: str | None = None
-    deterred_spill: SpillOver = None
-    quitters_spill: SpillOver = None
-
-    @abstractmethod
-    def _changes(self) -> Iterator[Change]: ...
-
-    @abstractmethod
-    def _title(self) -> str: ...
+    deterred_spill: OptionalVaryingShare = None
+    quitters_spill: OptionalVaryingShare = None
 
     @property
     def transitions(self) -> list[str]:
-        """Those that it changes, as it names them."""
-        return list(dict.fromkeys(name for x in self._changes() for name in x.transitions))
-
-    def multipliers(self) -> Iterator[tuple[str, str]]:
-        """Each transition that it names, with an expression to multiply it by.
-
-        That leaves out any people whom it moves: by spill-over, or by setting their quitting.
-        """
-        try:
-            factors = list(self.resolved({})._factors(10_000))
-        except InputError:  # Its numbers read parameters.
-            factors = [(change.transitions, self._factor(change)) for change in self._changes()]
-        return ((name, factor) for names, factor in factors for name in names)
-
-    def _factors(self, end_year: int) -> Iterator[tuple[tuple[str, ...], str]]:
-        """Named transitions, and an expression to multiply them by. It must be `resolved`."""
-        for part in self._instalments():
-            if float(part.start_year) < end_year:
-                yield from ((x.transitions, part._factor(x)) for x in part._changes())
-
-    def _factor(self, change: Change) -> str:
-        return f"1 + {self._in_force(change, self._course(change.decay))}"
-
-    def _in_force(self, change: Change, course: str = "1") -> str:
-        """The size of a change, for those whom it reaches."""
-        youngest, oldest = self._reach(change)
-        reached = f"{youngest} <= age <= {oldest} and year > {float(self.start_year) - 1}"
-        strength = "" if self.strength is None else f" * ({self.strength})"
-        return f"where({reached} and {change.only[0]}, ({change.size}){strength} * {course}, 0)"
-
-    def _quitting(self) -> str | None:
-        """A probability to which quitting is raised."""
-        return None
-
-    def _share_in_force(self) -> str:
-        """Of an effect that lasts. It must be `resolved`."""
-        return self._in_force(Change((), "1"), self._course(0))
-
-    def _instalments(self) -> Iterator[Self]:
-        """The policies that multiply together to make this one."""
-        yield self
-
-    def _course(self, decay: Amount) -> str:
-        """The share of a change that is in force. Each year's step decays from its own year."""
-        since, kept = f"(year - ({self.start_year}))", f"(1 - ({decay}))"
-        if self.phase_in == 1 or not decay:
-            return f"{kept} ** max({since}, 0) * min(max({since} + 1, 0) / ({self.phase_in}), 1)"
-        steps = f"min(max({since} + 1, 0), {self.phase_in})"
-        total = f"(1 - {kept} ** {steps}) / ({decay})"  # of a geometric series
-        return f"{kept} ** max({since} + 1 - {steps}, 0) * {total} / ({self.phase_in})"
-
-    def _reach(self, change: Change) -> tuple[float, float]:
-        oldest = MAX_AGE if self.to_age is None else float(self.to_age)
-        return max(float(self.from_age or 0), change.ages[0]), min(oldest, change.ages[1])
-
-    def _ages_reading(self, key: str) -> tuple[float, float]:
-        """The ages at which a key's value matters."""
-        own = [x for x in self.model_copy(update={key: "?"})._changes() if "?" in x.size]
-        return self._reach(own[0] if len(own) == 1 else Change((), ""))
-
-    def _varying(self) -> dict[str, str]:
-        """By key, the expressions that may differ between people."""
-        return {
-            key: value
-            for key, field in type(self).model_fields.items()
-            if isinstance(value := vars(self)[key], str)
-            and any(getattr(getattr(x, "func", None), "varies", False) for x in field.metadata)
-        }
+        """The transitions that the policy multiplies, each once, as its keys name them."""
+        names = [name for change in self._changes() for name in change.transitions]
+        return list(dict.fromkeys(names))
 
     def resolved(self, parameters: Mapping[str, float]) -> Self:
-        """A copy with the parameters' values in its expressions, all checked."""
-        numbers, problems, varying = dict[str, Amount](), Problems(), self._varying()
+        """Make a copy with the parameters' values in place of their names, and check it.
+
+        Args:
+            parameters: The value of each parameter that the policy reads, as in `model.parameters`.
+
+        Returns:
+            The copy. Its numbers are floats, apart from expressions that differ between people.
+
+        Raises:
+            InputError: If a parameter is unknown, a number is out of its range, or the policy
+                reaches nobody or would make a probability negative.
+
+        Example:
+            >>> from microsim.policies import PriceRise
+            >>> policy = PriceRise(start_year=2027, rise="2 * tax", old_price=7)
+            >>> policy.resolved({"tax": 0.75}).rise
+            1.5
+        """
+        varying = self._varying_amounts()
+        numbers: dict[str, Amount] = {}
+        problems = Problems()
         for key, value in vars(self).items():
+            if key in _TEXT_KEYS or not isinstance(value, str):
+                continue
             with problems.at(key):
                 if key in varying:
                     numbers[key] = amounts.filled_in(value, parameters)
-                elif isinstance(value, str) and key not in (
-                    "kind",
-                    "source",
-                    "product",
-                    "spill_to",
-                ):
-                    numbers[key] = float(value_of(value, parameters))
+                else:
+                    numbers[key] = float(amounts.value_of(value, parameters))
         problems.raise_any()
         policy = self.replace(**numbers)
-        policy._check()
+        policy._check_together()
         return policy
 
-    def _check(self) -> None:
-        """What only the numbers together can show."""
-        if not (changes := self._reaching()) and not self._quitting():
+    def multipliers(self) -> Iterator[tuple[str, str]]:
+        """Give the expressions by which the policy multiplies the probabilities of transitions.
+
+        They leave out the people whom it moves in other ways: those who spill over to another
+        product, and those whom a nicotine standard makes quit. If the policy reads parameters, call
+        this on `resolved(parameters)`, or else a series of price rises is taken for a single rise.
+
+        Returns:
+            Pairs of a transition's name and an expression over year and age. A transition may have
+            several expressions, which multiply together.
+
+        Example:
+            >>> from microsim.policies import GraphicWarnings
+            >>> [name for name, expression in GraphicWarnings(start_year=2027).multipliers()]
+            ['initiation', 'cessation']
+        """
+        try:
+            multipliers = list(self.resolved({})._factors(end_year=LAST_YEAR + 1))
+        except InputError:  # The policy reads parameters, whose names stay in the expressions.
+            multipliers = [self._multiplier(change) for change in self._changes()]
+        return (
+            (transition, multiplier.expression)
+            for multiplier in multipliers
+            for transition in multiplier.transitions
+        )
+
+    def describe(self, parameters: Mapping[str, float] | None = None) -> str:
+        """Say in words what the policy does.
+
+        Args:
+            parameters: The value of each parameter that the policy reads, as in `model.parameters`.
+                It is not needed if the policy reads none.
+
+        Returns:
+            A sentence or a few, as the report shows them.
+
+        Raises:
+            InputError: If a parameter is unknown, or the policy is not valid with these values.
+
+        Example:
+            >>> from microsim.policies import MinimumAge
+            >>> MinimumAge(start_year=2027, initiation_cut="cut").describe({"cut": 0.25})
+            'A minimum sale age of 21 from 2027: initiation down 25% at ages 18-20.'
+        """
+        policy = self.resolved(parameters or {})
+        text = f"{policy._title()} from {policy.start_year:g}"
+        if policy.phase_in != 1:
+            text += f", phased in over {policy.phase_in:g} years"
+        text += f": {'; '.join(policy._clauses())}."
+        for key, expression in policy._varying_amounts().items():
+            text += f" Its {key} is {policy_words.amount_in_words(expression)}."
+
+        default_source = type(self).model_fields["source"].default
+        cites_default_source = self.source and self.source == default_source
+        if cites_default_source and self.product not in (None, "cigarettes"):
+            text += " Its default effects are those for cigarettes."
+        return text
+
+    # What each kind of policy supplies.
+
+    @abstractmethod
+    def _changes(self) -> Iterator[Change]:
+        """Yield what the policy does at full strength, always in the same order."""
+
+    @abstractmethod
+    def _title(self) -> str:
+        """Return the words that begin its description, such as "Graphic warnings on packs"."""
+
+    def _quitting(self) -> str | None:
+        """Return an expression for the probability to which it raises quitting, if it does so."""
+        return None
+
+    def _instalments(self) -> Iterator[Self]:
+        """Yield the simpler policies that multiply together to make this one, greatest first."""
+        yield self
+
+    # The expressions that the engines evaluate.
+
+    def _factors(self, end_year: int) -> Iterator[PolicyMultiplier]:
+        """Yield all the multipliers that act before `end_year`."""
+        for instalment in self._instalments():
+            if float(instalment.start_year) < end_year:
+                for change in instalment._changes():
+                    yield instalment._multiplier(change)
+
+    def _multiplier(self, change: Change) -> PolicyMultiplier:
+        size = self._size_where_reached(change, self._time_course(change.decay))
+        return PolicyMultiplier(change.transitions, f"1 + {size}")
+
+    def _share_in_force(self) -> str:
+        """Return an expression for the share of a lasting effect that a person feels in a year."""
+        whole_effect = Change(transitions=(), size="1")
+        return self._size_where_reached(whole_effect, self._time_course(decay=0))
+
+    def _size_where_reached(self, change: Change, time_course: str = "1") -> str:
+        """Return an expression for size × strength × time course, or 0 for those not reached."""
+        youngest, oldest = self._ages_reached(change.ages)
+        # A policy that starts in 2027.5 acts on part of 2027.
+        has_started = f"year > {float(self.start_year) - 1}"
+        is_reached = f"{youngest} <= age <= {oldest} and {has_started} and {change.condition}"
+        size = f"({change.size})"
+        if self.strength is not None:
+            size += f" * ({self.strength})"
+        return f"where({is_reached}, {size} * {time_course}, 0)"
+
+    def _time_course(self, decay: Amount) -> str:
+        """Return an expression for the share of a change's full size that is in force in a year.
+
+        The change comes in `phase_in` equal steps, and each step decays from its own year.
+        """
+        years_since_start = f"(year - ({self.start_year}))"
+        years_in_force = f"max({years_since_start} + 1, 0)"  # It counts the current year.
+        kept_each_year = f"(1 - ({decay}))"
+        if self.phase_in == 1 or not decay:
+            share_left = f"{kept_each_year} ** max({years_since_start}, 0)"
+            share_phased_in = f"min({years_in_force} / ({self.phase_in}), 1)"
+            return f"{share_left} * {share_phased_in}"
+
+        # What is left of the steps is a geometric series, which goes on decaying after the last.
+        steps_taken = f"min({years_in_force}, {self.phase_in})"
+        sum_of_series = f"(1 - {kept_each_year} ** {steps_taken}) / ({decay})"
+        years_since_last_step = f"max({years_since_start} + 1 - {steps_taken}, 0)"
+        return f"{kept_each_year} ** {years_since_last_step} * {sum_of_series} / ({self.phase_in})"
+
+    # Whom the policy reaches, and by how much.
+
+    def _ages_reached(self, among: AgeRange = ALL_AGES) -> AgeRange:
+        """Narrow a range of ages to those from the policy's `from_age` to its `to_age`."""
+        from_age = float(self.from_age or 0)
+        to_age = MAX_AGE if self.to_age is None else float(self.to_age)
+        return AgeRange(max(from_age, among.youngest), min(to_age, among.oldest))
+
+    def _ages_reading(self, key: str) -> AgeRange:
+        """Return the ages at which a key's value matters, such as 10-17 for `elasticity_10_17`."""
+        # Put a marker in place of the value, and see in which changes it turns up.
+        marker = "?"
+        marked_policy = self.model_copy(update={key: marker})
+        changes = [change for change in marked_policy._changes() if marker in change.size]
+        if len(changes) == 1:
+            return self._ages_reached(changes[0].ages)
+        return self._ages_reached()
+
+    def _changes_reaching_anyone(self) -> list[Change]:
+        changes = []
+        for change in self._changes():
+            ages = self._ages_reached(change.ages)
+            if change.transitions and ages.youngest <= ages.oldest:
+                changes.append(change)
+        return changes
+
+    def _varying_amounts(self) -> dict[str, str]:
+        """Return, by key, the expressions that are allowed to differ between people."""
+        expressions = {}
+        for key, field in type(self).model_fields.items():
+            value = getattr(self, key)
+            if isinstance(value, str) and amounts.may_vary(field):
+                expressions[key] = value
+        return expressions
+
+    def _counterpart_in(self, instalment: Self, change: Change) -> Change:
+        """Return the change that an instalment makes towards one of this policy's changes."""
+        position = list(self._changes()).index(change)
+        return list(instalment._changes())[position]
+
+    def _peak_sizes(self, change: Change) -> dict[str, Floats]:
+        """Return the greatest size that a change comes to in any year, for those whom it reaches.
+
+        There is an array, [age], under the phrase for each group that the size tells apart. There
+        are none if the size reads any number but age, such as a table or a continuous trait.
+        """
+        size = f"({change.size}) * ({self.strength})" if self.strength else change.size
+        groups = policy_words.groups_told_apart(size)
+        if not groups:
+            return {}
+
+        multipliers = []
+        for instalment in self._instalments():
+            unconditional = self._counterpart_in(instalment, change)._replace(condition=_ALWAYS)
+            multipliers.append(instalment._multiplier(unconditional).expression)
+
+        youngest, oldest = self._ages_reached(change.ages)
+        oldest = min(oldest, max(youngest, _OLDEST_DESCRIBED))
+        # A change can only shrink once it has been phased in, so later years are not needed.
+        years = float(self.start_year) + np.arange(float(self.phase_in))
+        grid = {"year": years[:, None], "age": np.arange(youngest, oldest + 0.5)}
+
+        peaks = {}
+        for phrase, group in groups.items():
+            factors = [amounts.value_of(multiplier, grid | group) for multiplier in multipliers]
+            sizes = np.prod(factors, axis=0) - 1  # [year, age]
+            if not np.isnan(sizes).any():  # The size is NaN for a level that was given no amount.
+                peak_years = abs(sizes).argmax(axis=0, keepdims=True)
+                peaks[phrase] = np.take_along_axis(sizes, peak_years, axis=0)[0]
+        return peaks
+
+    # Checks and words.
+
+    def _check_together(self) -> None:
+        """Refuse numbers that are each in their range, but that make no sense together."""
+        changes = self._changes_reaching_anyone()
+        if not changes and not self._quitting():
             raise InputError("reaches nobody: see its transitions, from_age and to_age")
         if self.spill_to and self.deterred_spill is None and self.quitters_spill is None:
             raise InputError("spill_to: needs deterred_spill or quitters_spill beside it")
         for change in changes:
             if len(set(change.transitions)) < len(change.transitions):
                 raise InputError(f"names a transition twice: {', '.join(change.transitions)}")
-            if "age" in amounts.names(change.size + f" * ({self.strength or 1})"):
-                continue  # Which ages there are depends on the model.
-            # The first of several instalments is the greatest.
-            first = next(self._instalments())
-            own = list(first._changes())[list(self._changes()).index(change)]
-            if any((x < -1).any() for x in first._peaks(own).values()):
-                raise InputError(f"would make a probability negative: {self._in_words(change)}")
+            if self._makes_probability_negative(change):
+                words = self._change_in_words(change)
+                raise InputError(f"would make a probability negative: {words}")
 
-    def _reaching(self) -> list[Change]:
-        return [x for x in self._changes() if x.transitions and np.less_equal(*self._reach(x))]
-
-    def describe(self, parameters: Mapping[str, float] | None = None) -> str:
-        """What the policy does, in words."""
-        policy = self.resolved(parameters or {})
-        phased = "" if policy.phase_in == 1 else f", phased in over {policy.phase_in:g} years"
-        clauses = "; ".join(policy._clauses())
-        text = f"{policy._title()} from {policy.start_year:g}{phased}: {clauses}."
-        for key, expression in policy._varying().items():
-            text += f" Its {key} is {amounts.in_words(expression)}."
-        is_borrowed = self.source and self.source == type(self).model_fields["source"].default
-        if is_borrowed and self.product not in (None, "cigarettes"):
-            text += " Its default effects are those for cigarettes."
-        return text
+    def _makes_probability_negative(self, change: Change) -> bool:
+        if "age" in amounts.names_read(f"{change.size} * ({self.strength or 1})"):
+            return False  # Only the model knows which ages there are, so a run checks this.
+        greatest_instalment = next(self._instalments())
+        peaks = greatest_instalment._peak_sizes(self._counterpart_in(greatest_instalment, change))
+        return any((sizes < -1).any() for sizes in peaks.values())
 
     def _clauses(self) -> Iterator[str]:
-        yield from map(self._in_words, self._reaching())
-        shares = {"deterred": self.deterred_spill, "made to quit": self.quitters_spill}
-        if who := [f"{percent(x)} of those {words}" for words, x in shares.items() if x]:
-            other = self.spill_to or "the model's other product, if it has one"
-            yield f"{' and '.join(who)} take up {other}"
+        """Yield the clauses of the description: one for each change, and one for any spill-over."""
+        for change in self._changes_reaching_anyone():
+            yield self._change_in_words(change)
 
-    def _in_words(self, change: Change) -> str:
-        of = f" of {self.product}" if self.product else ""
-        names = " and ".join(x + of * (x in MOVES) for x in change.transitions)
-        peaks = self._peaks(change)
-        if len(set(map(_up_or_down, peaks.values()))) == 1:  # The groups are alike.
-            peaks = {"": next(iter(peaks.values()))}
-        sizes = ", ".join(_up_or_down(x) + whom for whom, x in peaks.items())
-        sizes = sizes or "changed by an amount that varies"
-        whom = self._ages_in_words(change) + change.only[1]
-        words = f"{names}{whom} {sizes}" if len(peaks) > 1 else f"{names} {sizes}{whom}"
-        if change.decay and (not peaks or any(x.any() for x in peaks.values())):
-            words += " at its peak" * (self.phase_in != 1)
-            words += f", an effect that shrinks by {100 * float(change.decay):.3g}% a year"
-        return words
+        spilling = []
+        if self.deterred_spill:
+            spilling.append(f"{amounts.percent(self.deterred_spill)} of those deterred")
+        if self.quitters_spill:
+            spilling.append(f"{amounts.percent(self.quitters_spill)} of those made to quit")
+        if spilling:
+            other_product = self.spill_to or "the model's other product, if it has one"
+            yield f"{' and '.join(spilling)} take up {other_product}"
 
-    def _ages_in_words(self, change: Change) -> str:
-        youngest, oldest = self._reach(change)
-        if oldest < MAX_AGE:
-            return f" at ages {youngest:g}-{oldest:g}"
-        return f" from age {youngest:g}" if youngest else ""
-
-    def _peaks(self, change: Change) -> dict[str, Any]:
-        """[age] the greatest size that a change comes to, for each group in words.
-
-        Empty if it reads more than age, sex and categories.
-        """
-        size = f"({change.size}) * ({self.strength})" if self.strength else change.size
-        groups = amounts.groups(size)
-        if not groups:
-            return {}
-        index, (youngest, oldest) = list(self._changes()).index(change), self._reach(change)
-        factors = [
-            part._factor(list(part._changes())[index]._replace(only=("1", "")))
-            for part in self._instalments()
+    def _change_in_words(self, change: Change) -> str:
+        names = [
+            f"{name} of {self.product}" if self.product and name in MOVES else name
+            for name in change.transitions
         ]
-        grid = {
-            "year": float(self.start_year) + np.arange(float(self.phase_in))[:, None],
-            "age": np.arange(youngest, min(oldest, max(youngest, _OLDEST_DESCRIBED)) + 0.5),
-        }
-        found = {}
-        for whom, levels in groups.items():
-            sizes = np.prod([value_of(x, grid | levels) for x in factors], axis=0) - 1
-            if not np.isnan(sizes).any():
-                found[whom] = np.take_along_axis(sizes, abs(sizes).argmax(axis=0)[None], 0)
-        return found
-
-
-def _up_or_down(sizes: Any) -> str:
-    ends = sorted((sizes.min(), sizes.max()), key=abs)
-    words = [f"{'down' if x < 0 else 'up'} {100 * abs(x):.3g}%" if x else "unchanged" for x in ends]
-    return words[0] if words[0] == words[1] else f"between {words[0]} and {words[1]} with age"
+        ages = policy_words.ages_in_words(*self._ages_reached(change.ages))
+        return policy_words.change_in_words(
+            transitions=" and ".join(names),
+            whom=ages + change.condition_in_words,
+            peaks=self._peak_sizes(change),
+            decay=float(change.decay),
+            is_phased_in=self.phase_in != 1,
+        )

@@ -1,196 +1,282 @@
-"""A valuation as arrays of present values."""
+"""A model's valuation as arrays of present values: its utilities and costs, discounted.
+
+A value in year t is divided by (1 + discount rate) ** (t − the first valued year).
+
+The arrays have an axis of *cells*. A cell is one combination of the levels of those products and
+categorical traits that the valuation reads. A run's counts have an axis of *groups* instead, which
+are combinations of all the products and categorical traits. So each group falls in one cell.
+"""
 
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from microsim.errors import InputError, Problems, unknown
 from microsim.model.description import Description
 from microsim.model.limits import require_memory
-from microsim.model.part import Rate, key_path
-from microsim.model.scope import TIME, Reads, Scope, levels
-from microsim.model.valuation import DEATH, VALUED, EventCost, ProgrammeCost, StateValue, Valuation
-from microsim.ndarrays import Bools, Floats, Ints
+from microsim.model.part import key_path
+from microsim.model.scope import Reads, Scope
+from microsim.model.valuation import (
+    DEATH,
+    EventCost,
+    ProgrammeCost,
+    StateValue,
+    Valuation,
+    state_values,
+)
+from microsim.ndarrays import Array, Bools, Floats, Ints
 from microsim.tables import SEXES
 from microsim.tables.cells import parse_band
 
+# For each product and categorical trait, the level that each group has.
+GroupLevels = Mapping[str, Sequence[str]]
 
-def state_values(valuation: Valuation) -> Iterator[tuple[str, StateValue]]:
-    for key in ("utilities", "costs"):
-        for index, rule in enumerate(getattr(valuation, key)):
-            yield key_path("valuation", key, index), rule
-
-
-def valuation_rates(
-    model: Description, valuation: Valuation
-) -> Iterator[tuple[str, Rate, Collection[str]]]:
-    """Each rate, with its place and what it may read: no more than a run's counts tell apart."""
-    yield "valuation.discount_rate", valuation.discount_rate, ()
-    yield "valuation.cost_discount_rate", valuation.cost_discount_rate, ()
-    yield "valuation.willingness_to_pay", valuation.willingness_to_pay, ()
-    for place, rule in state_values(valuation):
-        yield place, rule.value, (*TIME, *levels(model))
-    for index, event in enumerate(valuation.event_costs):
-        yield key_path("valuation", "event_costs", index), event.value, (*TIME, *levels(model))
-    for scenario, costs in valuation.programme_costs.items():
-        for index, cost in enumerate(costs):
-            yield key_path("valuation", "programme_costs", scenario, index), cost.value, ("year",)
+_FULL_HEALTH = 1  # The highest utility.
+_BYTES_PER_VALUE = 32.0  # About four arrays of floats are held at once.
 
 
 class PresentValues:
-    """Discounted, for the years that are valued. `model` has the scenario's parameters already.
+    """The discounted utilities and costs of a model, in the years that are valued.
 
-    A cell is a combination of levels of the products and traits that the valuation tells apart.
+    Give it a model whose parameters are already those of the scenario to be valued. It raises an
+    `InputError` if any value is missing or impossible.
+
+    Attributes:
+        valuation: The model's valuation.
+        years: The years that are valued. They are the axis `year` of all the arrays.
+        discount_rates: The yearly rates for "qalys" and for "costs".
+        programmes: The discounted spending of each scenario that has programme costs, as [year].
+        willingness_to_pay: The money that a QALY is worth, if the valuation gives it.
     """
 
     def __init__(self, model: Description) -> None:
-        if (valuation := model.valuation) is None:
+        if model.valuation is None:
             raise InputError("the model has no valuation")
-        self._model, self.valuation = model, valuation
-        first = model.start_year if valuation.start_year is None else valuation.start_year
-        if not model.start_year <= first < model.end_year:
-            raise InputError(
-                f"valuation.start_year: should be {model.start_year} to {model.end_year - 1}, "
-                f"not {first}"
-            )
-        self.years = np.arange(first, model.end_year)
+        self._model = model
+        self.valuation = model.valuation
+        self.years = _valued_years(model, self.valuation)
 
-        rules = [rule for _, rule in state_values(valuation)]
-        values = [x.value for x in rules] + [x.value for x in valuation.event_costs]
-        read = Reads(model)(*values).union(*(rule.when for rule in rules))
-        self._categories = {name: x for name, x in model.categories.items() if name in read}
-        self._sizes = [len(x) for x in self._categories.values()]
-        self._shape = len(self.years), len(SEXES), model.max_age + 1, math.prod(self._sizes)
-        require_memory(32.0 * math.prod(self._shape), "the valuation", "tell fewer states apart")
-        positions = np.indices(self._sizes).reshape(-1, self._shape[-1])
-        self._cells = {
-            name: np.array(names)[position]
-            for (name, names), position in zip(self._categories.items(), positions, strict=True)
-        }
-
-        self._grid = {
+        self._categories = _categories_read(model, self.valuation)
+        self._cell_count = math.prod(len(levels) for levels in self._categories.values())
+        self._shape = (len(self.years), len(SEXES), model.max_age + 1, self._cell_count)
+        bytes_needed = _BYTES_PER_VALUE * math.prod(self._shape)
+        require_memory(bytes_needed, "the valuation", "tell fewer states apart")
+        self._cell_levels = _levels_of_cells(self._categories)
+        self._grid = {  # These broadcast to [year, sex, age, cell].
             "year": self.years[:, None, None, None],
             "sex": np.array(SEXES)[:, None, None],
             "age": np.arange(model.max_age + 1)[:, None],
         }
 
-        self.discount_rates = dict.fromkeys(VALUED, self._discount_rate("discount_rate"))
-        if valuation.cost_discount_rate is not None:
-            self.discount_rates["costs"] = self._discount_rate("cost_discount_rate")
-        health, money = ((1 + x) ** (first - self.years) for x in self.discount_rates.values())
-        problems, each_year = Problems(), (slice(None), None, None, None)
-        self._by_cell: dict[str, Floats] = {}
-        with problems.at():
-            utilities = self._evaluate("utilities", valuation.utilities, highest=1)
-            self._by_cell["qalys"] = utilities * health[each_year]
-        with problems.at():
-            self._by_cell["costs"] = self._evaluate("costs", valuation.costs) * money[each_year]
-        self.programmes: dict[str, Floats] = {}  # by scenario, [year]
-        for scenario, costs in valuation.programme_costs.items():
-            self.programmes[scenario] = np.zeros(len(self.years))
-            for index, cost in enumerate(costs):
-                with problems.at(key_path("valuation", "programme_costs", scenario, index)):
-                    self.programmes[scenario] += self._spending(cost) * money
-        self._by_event: list[Floats] = []
-        for index, event in enumerate(valuation.event_costs):
-            with problems.at(key_path("valuation", "event_costs", index)):
-                self._by_event.append(self._cost_of(event) * money[each_year])
-        self.willingness_to_pay: float | None = None
-        if valuation.willingness_to_pay is not None:
-            self.willingness_to_pay = price = float(Scope(model, {})(valuation.willingness_to_pay))
-            if not 0 <= price < np.inf:
-                problems.append(f"valuation.willingness_to_pay: should be 0 or more, not {price:g}")
+        self.discount_rates = self._read_discount_rates()
+        problems = Problems()
+        self._life_year_values = self._value_life_years(problems)
+        self.programmes = self._value_programmes(problems)
+        self._event_values = self._value_events(problems)
+        self.willingness_to_pay = self._read_willingness_to_pay(problems)
         problems.raise_any()
 
-    def of_a_life_year(self, outcome: str, groups: Mapping[str, Sequence[str]]) -> Floats:
-        """[year, sex, age, group] given each group's level of each category."""
-        return self._by_cell[outcome][..., self._cells_of(groups)]
+    def of_a_life_year(self, outcome: str, groups: GroupLevels) -> Floats:
+        """Return the "qalys" or "costs" of a year of life, as [year, sex, age, group]."""
+        return self._life_year_values[outcome][..., self._cells_of(groups)]
 
-    def of_events(
-        self, scenario: str, groups: Mapping[str, Sequence[str]]
-    ) -> Iterator[tuple[str, Floats]]:
-        """Each event that the scenario pays for, and its cost by [year, sex, age, group]."""
-        for cost, values in zip(self.valuation.event_costs, self._by_event, strict=True):
+    def of_events(self, scenario: str, groups: GroupLevels) -> Iterator[tuple[str, Floats]]:
+        """Yield each event that a scenario pays for, and its cost as [year, sex, age, group]."""
+        for cost, values in zip(self.valuation.event_costs, self._event_values, strict=True):
             if not cost.scenarios or scenario in cost.scenarios:
                 yield cost.event, values[..., self._cells_of(groups)]
 
-    def _cells_of(self, groups: Mapping[str, Sequence[str]]) -> Ints:
-        cell = np.zeros(1, int)
-        for name, names in self._categories.items():
-            cell = cell * len(names) + [names.index(level) for level in groups[name]]
-        return cell
+    def _cells_of(self, groups: GroupLevels) -> Ints:
+        """Return each group's cell. If there is only one cell, one index stands for all groups."""
+        cells = np.zeros(1, int)
+        for name, levels in self._categories.items():
+            positions = [levels.index(level) for level in groups[name]]
+            cells = cells * len(levels) + positions  # The last category varies fastest.
+        return cells
 
-    def _discount_rate(self, key: str) -> float:
-        value = float(Scope(self._model, {})(getattr(self.valuation, key)))
-        if not 0 <= value < 1:
+    # Discounting.
+
+    def _read_discount_rates(self) -> dict[str, float]:
+        rate = self._read_discount_rate("discount_rate")
+        if self.valuation.cost_discount_rate is None:
+            return {"qalys": rate, "costs": rate}
+        return {"qalys": rate, "costs": self._read_discount_rate("cost_discount_rate")}
+
+    def _read_discount_rate(self, key: str) -> float:
+        rate = self._read_number(key)
+        if not 0 <= rate < 1:
             raise InputError(
-                f"valuation.{key}: should be from 0 to below 1, not {value:g} (write 3% as 0.03)"
+                f"valuation.{key}: should be from 0 to below 1, not {rate:g} (write 3% as 0.03)"
             )
-        return value
+        return rate
 
-    def _evaluate(self, key: str, rules: Sequence[StateValue], highest: float = np.inf) -> Floats:
-        """[year, sex, age, cell] by the first rule that matches."""
-        values, problems = np.zeros(self._shape), Problems()
-        unmatched = np.ones(self._shape[-1], bool)
+    def _read_willingness_to_pay(self, problems: Problems) -> float | None:
+        if self.valuation.willingness_to_pay is None:
+            return None
+        price = self._read_number("willingness_to_pay")
+        if not 0 <= price < np.inf:
+            problems.append(f"valuation.willingness_to_pay: should be 0 or more, not {price:g}")
+        return price
+
+    def _read_number(self, key: str) -> float:
+        """Evaluate a key of the valuation that may read parameters, but no variables."""
+        scope = Scope(self._model, {})
+        return float(scope(getattr(self.valuation, key)))
+
+    def _discount_factors(self, outcome: str) -> Floats:
+        """Return the present value of one unit of "qalys" or "costs", as [year]."""
+        return (1 + self.discount_rates[outcome]) ** (self.years[0] - self.years)
+
+    def _discounted(self, outcome: str, values: Floats) -> Floats:
+        """Discount an array of [year, sex, age, cell]."""
+        return values * self._discount_factors(outcome)[:, None, None, None]
+
+    # The value of a year of life.
+
+    def _value_life_years(self, problems: Problems) -> dict[str, Floats]:
+        """Return the discounted "qalys" and "costs" of a year of life."""
+        values = {}
+        with problems.at():
+            utilities = self._apply_rules("utilities", self.valuation.utilities, _FULL_HEALTH)
+            values["qalys"] = self._discounted("qalys", utilities)
+        with problems.at():
+            costs = self._apply_rules("costs", self.valuation.costs, highest=np.inf)
+            values["costs"] = self._discounted("costs", costs)
+        return values
+
+    def _apply_rules(self, key: str, rules: Sequence[StateValue], highest: float) -> Floats:
+        """Give each cell the value of the first rule that matches it, as [year, sex, age, cell].
+
+        With no rules at all, every value is 0.
+        """
+        values = np.zeros(self._shape)
+        is_unmatched = np.ones(self._cell_count, bool)  # [cell]
+        problems = Problems()
         for index, rule in enumerate(rules):
-            matched = unmatched.copy()
-            for name, wanted in rule.when.items():
-                matched &= np.isin(self._cells[name], wanted)
-            unmatched &= ~matched
+            is_matched = is_unmatched & self._cells_meeting(rule.when)
+            is_unmatched &= ~is_matched
             with problems.at(key_path("valuation", key, index)):
-                if not matched.any():
+                if not is_matched.any():
                     raise InputError("is never used: earlier rules match all of its states")
-                cells = {name: names[matched] for name, names in self._cells.items()}
-                values[..., matched] = Scope(self._model, self._grid | cells)(rule.value)
-                self._refuse(values, matched & ~(np.isfinite(values) & (values <= highest)))
-        if rules and unmatched.any():
-            state = self._describe(int(unmatched.argmax()))
+                matched = {name: levels[is_matched] for name, levels in self._cell_levels.items()}
+                values[..., is_matched] = Scope(self._model, self._grid | matched)(rule.value)
+                is_possible = np.isfinite(values) & (values <= highest)
+                self._refuse_values(values, is_matched & ~is_possible)
+        if rules and is_unmatched.any():
+            state = self._cell_in_words(int(is_unmatched.argmax()))
             problems.append(f"valuation.{key}: no rule matches someone with {state}")
         problems.raise_any()
         return values
 
-    def _cost_of(self, cost: EventCost) -> Floats:
-        """[year, sex, age, cell]"""
-        model = self._model
-        if cost.event not in (events := [*(x.name for x in model.transitions), DEATH]):
-            raise InputError(unknown("event", cost.event, events))
-        for scenario in set(cost.scenarios) - set(model.scenario_names):
-            raise InputError(unknown("scenario", scenario, model.scenario_names))
-        if cost.event != DEATH and (model.hooks or model.person):
+    def _cells_meeting(self, condition: Mapping[str, Sequence[str]]) -> Bools:
+        is_met = np.ones(self._cell_count, bool)
+        for name, wanted_levels in condition.items():
+            is_met &= np.isin(self._cell_levels[name], wanted_levels)
+        return is_met
+
+    # The costs of programmes and of events.
+
+    def _value_programmes(self, problems: Problems) -> dict[str, Floats]:
+        programmes = {}
+        for scenario, costs in self.valuation.programme_costs.items():
+            total = np.zeros(len(self.years))
+            for index, cost in enumerate(costs):
+                with problems.at(key_path("valuation", "programme_costs", scenario, index)):
+                    total += self._yearly_spending(cost) * self._discount_factors("costs")
+            programmes[scenario] = total
+        return programmes
+
+    def _yearly_spending(self, cost: ProgrammeCost) -> Floats:
+        """Return what a programme spends before discounting, as [year]."""
+        first_year, last_year = parse_band(str(cost.year), "year")
+        if not self.years[0] <= first_year <= self.years[-1]:
             raise InputError(
-                "the equations count transitions, and cannot follow this model's Python code; "
-                "run it with histories, and count them in Results.events"
+                f"begins in {first_year}, but only {self.years[0]} to {self.years[-1]} are valued"
             )
-        values = np.broadcast_to(Scope(model, self._grid | self._cells)(cost.value), self._shape)
-        self._refuse(values, ~np.isfinite(values))
+        amounts = Scope(self._model, {"year": self.years})(cost.value)
+        is_running = (self.years >= first_year) & (self.years <= last_year)
+        spending = np.where(is_running, amounts, 0.0)
+        is_wrong = ~np.isfinite(spending)
+        if is_wrong.any():
+            step = is_wrong.argmax()
+            raise InputError(f"{_fault_in_words(spending[step])} in {self.years[step]}")
+        return spending
+
+    def _value_events(self, problems: Problems) -> list[Floats]:
+        """Return the discounted cost of one event, for each of the valuation's `event_costs`."""
+        values = []
+        for index, cost in enumerate(self.valuation.event_costs):
+            with problems.at(key_path("valuation", "event_costs", index)):
+                _require_countable_event(self._model, cost)
+                scope = Scope(self._model, self._grid | self._cell_levels)
+                amounts = np.broadcast_to(scope(cost.value), self._shape)
+                self._refuse_values(amounts, ~np.isfinite(amounts))
+                values.append(self._discounted("costs", amounts))
         return values
 
-    def _refuse(self, values: Floats, wrong: Bools) -> None:
-        for year, sex, age, cell in np.argwhere(wrong)[:1]:
-            raise InputError(
-                f"{_fault(values[year, sex, age, cell])} in {self.years[year]}, "
-                f"{SEXES[sex]}, age {age} ({self._describe(cell)})"
-            )
+    # Messages.
 
-    def _spending(self, cost: ProgrammeCost) -> Floats:
-        """[year]"""
-        first, last = parse_band(str(cost.year), "year")
-        if not self.years[0] <= first <= self.years[-1]:
-            raise InputError(
-                f"begins in {first}, but only {self.years[0]} to {self.years[-1]} are valued"
-            )
-        spent = Scope(self._model, {"year": self.years})(cost.value)
-        spent = np.where((self.years >= first) & (self.years <= last), spent, 0.0)
-        if (wrong := ~np.isfinite(spent)).any():
-            raise InputError(f"{_fault(spent[wrong][0])} in {self.years[wrong][0]}")
-        return spent
+    def _refuse_values(self, values: Floats, is_wrong: Bools) -> None:
+        """Refuse the first value that is wrong, if any is. Both are [year, sex, age, cell]."""
+        if not is_wrong.any():
+            return
+        step, sex, age, cell = np.argwhere(is_wrong)[0]
+        raise InputError(
+            f"{_fault_in_words(values[step, sex, age, cell])} in {self.years[step]}, "
+            f"{SEXES[sex]}, age {age} ({self._cell_in_words(cell)})"
+        )
 
-    def _describe(self, cell: int) -> str:
-        return ", ".join(f"{name} {x[cell]}" for name, x in self._cells.items()) or "any status"
+    def _cell_in_words(self, cell: int) -> str:
+        if not self._cell_levels:
+            return "any status"
+        return ", ".join(f"{name} {levels[cell]}" for name, levels in self._cell_levels.items())
 
 
-def _fault(value: float) -> str:
+def _valued_years(model: Description, valuation: Valuation) -> Ints:
+    first_year = model.start_year if valuation.start_year is None else valuation.start_year
+    if not model.start_year <= first_year < model.end_year:
+        raise InputError(
+            f"valuation.start_year: should be {model.start_year} to {model.end_year - 1}, "
+            f"not {first_year}"
+        )
+    return np.arange(first_year, model.end_year)
+
+
+def _categories_read(model: Description, valuation: Valuation) -> dict[str, tuple[str, ...]]:
+    """Return the levels of each product and categorical trait that the valuation reads."""
+    reads = Reads(model)
+    names: set[str] = set()
+    for _, rule in state_values(valuation):
+        names.update(rule.when, reads(rule.value))
+    for cost in valuation.event_costs:
+        names.update(reads(cost.value))
+    return {name: levels for name, levels in model.categories.items() if name in names}
+
+
+def _levels_of_cells(categories: Mapping[str, tuple[str, ...]]) -> dict[str, Array]:
+    """Return each category's level in each cell, as [cell]. The last category varies fastest."""
+    grids = np.meshgrid(*categories.values(), indexing="ij")
+    return {name: grid.ravel() for name, grid in zip(categories, grids, strict=True)}
+
+
+def _require_countable_event(model: Description, cost: EventCost) -> None:
+    """Refuse a cost whose event or scenarios are unknown, or whose events cannot be counted."""
+    events = [transition.name for transition in model.transitions] + [DEATH]
+    if cost.event not in events:
+        raise InputError(unknown("event", cost.event, events))
+    for scenario in cost.scenarios:
+        if scenario not in model.scenario_names:
+            raise InputError(unknown("scenario", scenario, model.scenario_names))
+    if cost.event != DEATH and (model.hooks or model.person):
+        raise InputError(
+            "the equations count transitions, and cannot follow this model's Python code; "
+            "run it with histories, and count them in Results.events"
+        )
+
+
+def _fault_in_words(value: float) -> str:
+    """Say what is wrong with a refused value. A finite one can only be a utility above 1."""
     if np.isfinite(value):
         return f"the utility is {value:.6g}, above the 1 of full health,"
     return "has no value (a gap in a table, or a division by 0?)"

@@ -1,8 +1,13 @@
-"""What the names in a rule stand for."""
+"""What the names in a model's rates stand for: which variables a rate reads, and its value.
+
+A *rate* is a number, an expression, a table or a Python function. A name in one is a parameter, a
+table, a *formula* (a named rate), or a *variable*. The variables are what differs between people
+or years: year, cohort, age, sex, each product's status, the traits, and the *counters*, which are
+what people remember of a product, such as `cigarettes_years_quit`.
+"""
 
 import inspect
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping
 
 import numpy as np
 
@@ -10,87 +15,110 @@ from microsim.errors import InputError, unknown
 from microsim.model import trait_functions
 from microsim.model.curves import path_name
 from microsim.model.description import Description
-from microsim.model.expression import evaluate, names_in, parse
+from microsim.model.expression import NameUse, Value, evaluate, names_in, parse
 from microsim.model.part import Rate
+from microsim.model.trait_functions import Symbolic
 from microsim.tables import SEXES, Table
 
 TIME = ("year", "cohort", "age")
-MEMORIES = ("years_quit", "years_used", "age_at_start", "age_at_quit")
+MEMORIES = ("years_quit", "years_used", "age_at_start", "age_at_quit")  # Each product's counters.
+
+_TOO_DEEP = "formulas are nested too deeply"
 
 
 def counters(model: Description) -> tuple[str, ...]:
-    """The names of all that people could remember of their products."""
+    """Name every counter of every product, whether or not any rate reads it."""
     return tuple(f"{product}_{memory}" for product in model.products for memory in MEMORIES)
 
 
 def levels(model: Description) -> dict[str, tuple[str, ...]]:
-    """The variables that hold text, and what each can hold."""
+    """Return the levels of each variable that holds text: sex, products and categorical traits."""
     return {"sex": SEXES, **model.categories}
 
 
 class Reads:
-    """Finds the variables that a rate depends on, through its tables and formulas too."""
+    """Finds the variables that rates depend on, directly or through their tables and formulas.
+
+    Call it with some rates to get their variables. It refuses a name that the model lacks.
+
+    Attributes:
+        variables: All the variables that the model has.
+        parameters: The parameters that it has come across, in all its calls so far.
+        tables: The named tables that it has come across.
+        formulas: The formulas that it has come across, each with the variables that it reads.
+        has_code: Whether it has come across a Python function.
+    """
 
     def __init__(self, model: Description) -> None:
         self._model = model
+        self._unfinished_formulas: set[str] = set()  # Meeting one of these again means a circle.
         self.variables = (*TIME, *levels(model), *counters(model), *model.continuous_traits)
-        self.parameters: set[str] = set()  # Those that it has come across.
+        self.parameters: set[str] = set()
         self.tables: set[str] = set()
+        self.formulas: dict[str, frozenset[str]] = {}
         self.has_code = False
-        self.formulas: dict[str, frozenset[str] | None] = {}
 
     def __call__(self, *rates: Rate) -> frozenset[str]:
-        found: set[str] = set()
+        """Return the variables that any of the rates reads. A number, or None, reads none."""
+        variables: set[str] = set()
         for rate in rates:
             if isinstance(rate, Table):
-                found.update(rate.columns)
+                variables.update(rate.columns)
             elif isinstance(rate, str):
-                found.update(*(self._name(*use) for use in names_in(parse(rate))))
+                for use in names_in(rate):
+                    variables |= self._variables_behind(use)
             elif callable(rate):
                 self.has_code = True
-                found.update(*(self._name(name, frozenset()) for name in _arguments(rate)))
-        return frozenset(found)
+                for name in _required_arguments(rate):
+                    variables |= self._variables_behind(NameUse(name))
+        return frozenset(variables)
 
-    def _name(self, name: str, indices: frozenset[str]) -> frozenset[str]:
+    def _variables_behind(self, use: NameUse) -> frozenset[str]:
         model = self._model
+        name = use.name
         if name in model.tables:
-            self.tables.add(name)
-            if not isinstance(table := model.tables[name], Table):
-                return frozenset()  # It could not be read, which is reported on its own.
-            if stray := indices - set(table.bands):
-                raise InputError(unknown(f"column of {name}", min(stray), table.bands))
-            return frozenset(table.columns) - indices
-        if indices:
+            return self._variables_of_table(name, use.given_columns)
+        if use.given_columns:
             raise InputError(unknown("table", name, model.tables))
         if name in model.curves:
-            return frozenset()  # It has no table, which is reported on its own.
+            return frozenset()  # The curve's table could not be made, which is reported elsewhere.
         if name in model.parameters:
             self.parameters.add(name)
             return frozenset()
         if name in model.formulas:
-            return self._formula(name)
+            return self._variables_of_formula(name)
         if name in self.variables:
             return frozenset([name])
         known = (*model.parameters, *model.tables, *model.formulas, *self.variables)
         raise InputError(unknown("name", name, known))
 
-    def _formula(self, name: str) -> frozenset[str]:
+    def _variables_of_table(self, name: str, given_columns: frozenset[str]) -> frozenset[str]:
+        """Return a table's columns, less those that the expression gives a value itself."""
+        self.tables.add(name)
+        table = self._model.tables[name]
+        if not isinstance(table, Table):
+            return frozenset()  # The table could not be read, which is reported elsewhere.
+        unknown_columns = given_columns - set(table.bands)  # Only numeric columns can be given.
+        if unknown_columns:
+            raise InputError(unknown(f"column of {name}", min(unknown_columns), table.bands))
+        return frozenset(table.columns) - given_columns
+
+    def _variables_of_formula(self, name: str) -> frozenset[str]:
+        if name in self._unfinished_formulas:
+            raise InputError(f"the formula {name!r} is defined by itself")
         if name not in self.formulas:
-            self.formulas[name] = None
+            self._unfinished_formulas.add(name)
             try:
                 self.formulas[name] = self(self._model.formulas[name])
             except RecursionError:
-                raise InputError("formulas are nested too deeply") from None
+                raise InputError(_TOO_DEEP) from None
             finally:
-                if self.formulas[name] is None:
-                    del self.formulas[name]
-        if (found := self.formulas[name]) is None:
-            raise InputError(f"the formula {name!r} is defined by itself")
-        return found
+                self._unfinished_formulas.remove(name)
+        return self.formulas[name]
 
 
-def _arguments(function: Callable[..., Any]) -> list[str]:
-    """The names that a Python rate asks for: its arguments that have no default."""
+def _required_arguments(function: Callable[..., Value]) -> list[str]:
+    """Return the names that a Python rate reads, which are its arguments without a default."""
     try:
         arguments = inspect.signature(function).parameters.values()
     except ValueError:
@@ -99,93 +127,116 @@ def _arguments(function: Callable[..., Any]) -> list[str]:
 
 
 class Scope:
-    """Evaluates rates at the points given by `variables`, which broadcast together."""
+    """Evaluates a model's rates at given values of the variables. Call it with a rate.
 
-    def __init__(self, model: Description, variables: Mapping[str, Any]) -> None:
+    The values are arrays that broadcast together, such as a column of years and a row of ages. A
+    continuous trait that is given no value gets a placeholder, and a rate that reads it then gives
+    a `Symbolic` in place of an array. `number`, `matches` and `lookup` serve the expressions.
+
+    Attributes:
+        worked_out: A cache in which callers may keep what they have computed in this scope.
+        gaps: The sources of the tables in which a lookup of a single point found no row. They
+            explain a NaN.
+    """
+
+    def __init__(self, model: Description, variables: Mapping[str, Value]) -> None:
         self._model = model
-        self._variables = {
-            **{name: trait_functions.trait(i) for i, name in enumerate(model.continuous_traits)},
-            **variables,
+        self._variables: dict[str, Value] = {
+            name: trait_functions.trait(index) for index, name in enumerate(model.continuous_traits)
         }
+        self._variables.update(variables)
         if "age" in variables:
             self._variables["cohort"] = variables["year"] - variables["age"]
-        self._known: dict[str, Any] = {}
-        self.worked_out: dict[Any, Any] = {}  # for rules that others are built from
-        self.gaps: list[str] = []  # The tables in which a lookup found no row.
+        self._values_by_name: dict[str, Value] = {}  # So each table and formula is evaluated once.
+        self.worked_out: dict[Hashable, Value] = {}
+        self.gaps: list[str] = []
 
-    def __call__(self, rate: Rate) -> Any:
+    def __call__(self, rate: Rate) -> Value:
+        """Return a rate's value. It is NaN or infinite, with no warning, where arithmetic fails."""
         if isinstance(rate, Table):
-            return self._find(rate, {})
+            return self._look_up_rows(rate, self._variables)
         with np.errstate(all="ignore"):
             if isinstance(rate, str):
                 try:
                     return evaluate(parse(rate), self)
                 except RecursionError:
-                    raise InputError("formulas are nested too deeply") from None
-            return self._call(rate) if callable(rate) else np.float64(rate)
+                    raise InputError(_TOO_DEEP) from None
+            if callable(rate):
+                return self._call_function(rate)
+            return np.float64(rate)
 
-    def _call(self, function: Callable[..., Any]) -> Any:
-        arguments = {name: self._value(name) for name in _arguments(function)}
+    def _call_function(self, function: Callable[..., Value]) -> Value:
+        """Call a rate that is a Python function, with the values that its arguments name."""
+        arguments = {name: self._value_of(name) for name in _required_arguments(function)}
         try:
             value = function(**arguments)
-            if isinstance(value, trait_functions.Symbolic):
+            if isinstance(value, Symbolic):
                 return value
-            shape = np.broadcast_shapes(*(getattr(x, "shape", ()) for x in arguments.values()))
-            return np.broadcast_to(np.asarray(value, float), shape)
+            shapes = [getattr(argument, "shape", ()) for argument in arguments.values()]
+            return np.broadcast_to(np.asarray(value, float), np.broadcast_shapes(*shapes))
         except Exception as error:
             raise InputError(
                 f"its function raised {type(error).__name__}: {error} "
                 "(its arguments are NumPy arrays that broadcast together)"
             ) from error
 
-    def _value(self, name: str) -> Any:
+    def _value_of(self, name: str) -> Value:
+        if name in self._values_by_name:
+            return self._values_by_name[name]
         model = self._model
-        if name not in self._known:
-            if name in model.parameters:
-                self._known[name] = np.float64(model.parameters[name])
-            elif name in model.tables:
-                self._known[name] = self.lookup(name, {})
-            elif name in model.formulas:
-                self._known[name] = self(model.formulas[name])
-            else:
-                self._known[name] = self._variables[name]
-        return self._known[name]
+        value: Value
+        if name in model.parameters:
+            value = np.float64(model.parameters[name])
+        elif name in model.tables:
+            value = self.lookup(name, {})
+        elif name in model.formulas:
+            value = self(model.formulas[name])
+        else:
+            value = self._variables[name]
+        self._values_by_name[name] = value
+        return value
 
-    def number(self, name: str) -> Any:
-        value = self._value(name)
-        if isinstance(value, trait_functions.Symbolic):
+    def number(self, name: str) -> Value:
+        """Return the value of a name as floats, and refuse one that holds text."""
+        value = self._value_of(name)
+        if isinstance(value, Symbolic):
             return value
-        if np.asarray(value).dtype.kind == "U":
+        is_text = np.asarray(value).dtype.kind == "U"
+        if is_text:
             example = f"{name} == {levels(self._model)[name][-1]!r}"
             raise InputError(f"{name} is text, not a number: compare it, as in {example}")
         return np.asarray(value, float)
 
-    def matches(self, name: str, level: str) -> Any:
-        choices = levels(self._model).get(name)
-        if choices is None or name not in self._variables:
+    def matches(self, name: str, level: str) -> Value:
+        """Return 1 where sex, a product or a categorical trait has this level, and 0 elsewhere."""
+        known_levels = levels(self._model).get(name)
+        if known_levels is None or name not in self._variables:
             raise InputError(f"{name} is a number, so it cannot be compared with {level!r}")
-        if level not in choices:
-            raise InputError(unknown(f"value of {name}", level, choices))
+        if level not in known_levels:
+            raise InputError(unknown(f"value of {name}", level, known_levels))
         return np.asarray(self._variables[name] == level, float)
 
-    def meets(self, condition: Mapping[str, tuple[str, ...]]) -> Any:
-        """1 where each product or trait has one of the levels given, and elsewhere 0."""
-        found: Any = 1.0
-        for name, wanted in condition.items():
-            found = found * np.isin(self._variables[name], wanted)
-        return found
+    def meets(self, condition: Mapping[str, tuple[str, ...]]) -> Value:
+        """Return 1 where every product or trait named has one of its levels, and 0 elsewhere."""
+        is_met: Value = 1.0
+        for name, wanted_levels in condition.items():
+            is_met = is_met * np.isin(self._variables[name], wanted_levels)
+        return is_met
 
-    def lookup(self, table: str, at: Mapping[str, Any]) -> Any:
-        if any(isinstance(value, trait_functions.Symbolic) for value in at.values()):
+    def lookup(self, table: str, at: Mapping[str, Value]) -> Value:
+        """Return the value of a named table or curve. `at` overrides some of the variables."""
+        if any(isinstance(value, Symbolic) for value in at.values()):
             raise InputError(f"the table {table} cannot be looked up by a continuous trait")
         model = self._model
-        if curve := model.curves.get(table):
-            path, where = model.tables.get(path_name(table)), {**self._variables, **at}
-            return curve.lookup(model.tables[table], path, levels(model), where)
-        return self._find(model.tables[table], at)
+        points = {**self._variables, **at}
+        curve = model.curves.get(table)
+        if curve is None:
+            return self._look_up_rows(model.tables[table], points)
+        random_walk = model.tables.get(path_name(table))
+        return curve.lookup(model.tables[table], random_walk, levels(model), points)
 
-    def _find(self, table: Table, at: Mapping[str, Any]) -> Any:
-        values = table.lookup({**self._variables, **at})
+    def _look_up_rows(self, table: Table, points: Mapping[str, Value]) -> Value:
+        values = table.lookup(points)
         if np.size(values) == 1 and np.isnan(values):
             self.gaps.append(table.source)
         return values

@@ -1,236 +1,202 @@
-"""Reading a model's tables, and checking that its names hang together."""
+"""The checks on a model as a whole, which run whenever a `Model` is built.
 
-from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping
+A *rate* is a number, an expression, a table or a Python function. This module lists all of a
+model's rates, and checks that each reads only the variables that it may. Whether their values are
+possible probabilities is checked later, when the model is turned into arrays for a run.
+"""
+
+from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-from microsim.errors import InputError, Problems, unknown
-from microsim.model.bases import BASES
-from microsim.model.curves import CurveTable
+from microsim.errors import InputError, Problems
 from microsim.model.description import Description
-from microsim.model.joint import misjoined
 from microsim.model.limits import MAX_YEARS
-from microsim.model.part import FrozenDict, Rate, key_path, rebuild
-from microsim.model.policy_checks import with_policies_checked
-from microsim.model.present_values import PresentValues, state_values, valuation_rates
-from microsim.model.scenarios import BASELINE
-from microsim.model.scope import TIME, Reads, counters, levels
-from microsim.model.traits import DEATH, EXCESS_DEATH
-from microsim.model.uncertain import INTERVAL, misfits
-from microsim.tables import Schema, Table, TableSource, read_table
+from microsim.model.name_checks import clashing_names, unknown_names
+from microsim.model.part import FrozenDict, Rate, key_path
+from microsim.model.policy_checks import with_transitions_for_policies
+from microsim.model.present_values import PresentValues
+from microsim.model.scope import TIME, Reads, levels
+from microsim.model.table_reading import with_curve_tables, with_tables_read
+from microsim.model.valuation import Valuation, state_values
 
-# Columns of tables and of results, which no product or trait may be called.
-_TAKEN = (
-    *("sex", "value", "lower", "upper", "weight", "scenario", "replication", "person", "event"),
-    *("population", "deaths", "attributable_deaths", "life_years", "birth_year", "age_at_death"),
-    *("entry", "entry_year", "exit", "exit_year", "mean", "standard_error"),
-)
-_ENDINGS = (DEATH, EXCESS_DEATH, "emigration", "oldest")
+
+class PlacedRate(NamedTuple):
+    """One of a model's rates, with its place as messages name it."""
+
+    place: str
+    rate: Rate  # It is None for an optional key that was left out.
+    allowed_variables: Collection[str] | None = None  # None allows them all.
 
 
 def read_and_check(model: Description, folder: Path) -> Description:
-    """The model with its tables read. Raises everything that is wrong with it at once."""
-    model = _with_first_guess(model)
-    problems = Problems(_clashes(model))
-    problems.raise_any()
-    model = _with_curves(read_tables(model, folder, problems), problems)
-    model = with_policies_checked(model, problems)
-    problems.extend(_unknown_names(model))
-    if not 0 < model.steps <= MAX_YEARS:
-        problems.append(f"end_year must come 1 to {MAX_YEARS:,} years after start_year")
-    if (ages := model.population.fertile_ages) and ages[1] > model.max_age:
-        problems.append("population.fertile_ages: goes beyond max_age")
-    for name, (low, high) in model.break_even.items():
-        if low >= high:
-            problems.append(f"break_even.{name}: give the low end of its range, then the high")
+    """Return the model with its tables read, or raise at once all that is wrong with it.
 
-    for name, scenario in model.scenarios.items():
-        with problems.at(f"scenarios.{name}"):
-            scenario.resolved_policies(model.parameters)
+    The paths of tables are relative to `folder`.
+    """
+    model = _with_stand_in_for_never_users(model)
+    # The other checks would mislead if a name had two meanings.
+    Problems(clashing_names(model)).raise_any()
 
-    reads = Reads(model)
-    for place, rate, allowed in rates_of(model):
-        with problems.at(place):
-            if stray := reads(rate) - set(reads.variables if allowed is None else allowed):
-                raise InputError(f"cannot vary by {', '.join(sorted(stray))}")
+    problems = Problems()
+    model = with_tables_read(model, folder, problems)
+    model = with_curve_tables(model, problems)
+    model = with_transitions_for_policies(model, problems)
+    problems.extend(unknown_names(model))
+    if model.recentre and not any(trait.hazard_ratios for trait in model.traits.values()):
+        problems.append("recentre: no trait has hazard_ratios, so there is nothing to re-centre")
+    problems.extend(_bad_ranges(model))
+    _check_policies(model, problems)
+    _check_variables_read(model, problems)
     problems.raise_any()
+
+    # These checks need all the names to be known.
     _require_same_people(model)
     if model.valuation:
-        PresentValues(model)
+        PresentValues(model)  # Working out the values refuses any that are missing or impossible.
     return model
 
 
-def _with_first_guess(model: Description) -> Description:
-    """Until a run solves the table of never users' mortality, a formula stands in for it."""
+def _with_stand_in_for_never_users(model: Description) -> Description:
+    """Give a meaning to the name of never users' mortality, where it comes from a life table.
+
+    That name is of a table which a run solves for. Until the model has the table, a formula of the
+    same name stands in for it, and gives the life table's own values.
+    """
     mortality = model.mortality
-    name, formulas = (mortality.solved_on or model).mortality.never_user, dict(model.formulas)
     if mortality.life_table is None:
         return model
+    model_to_solve = mortality.solved_on or model
+    name = model_to_solve.mortality.never_user
     if not (isinstance(name, str) and name.isidentifier()):
-        return model  # It may be of an extension, whose base has the name.
+        return model  # An expression may read the solved table of the model that this one extends.
+
+    formulas = dict(model.formulas)
     if name in model.tables:
-        formulas = {key: rate for key, rate in formulas.items() if key != name}
-    elif name not in (*model.parameters, *model.curves):
+        formulas.pop(name, None)
+    elif name not in model.parameters and name not in model.curves:
         formulas.setdefault(name, mortality.life_table)
     return model.model_copy(update={"formulas": FrozenDict(formulas)})
 
 
+def _bad_ranges(model: Description) -> Iterator[str]:
+    if not 0 < model.steps <= MAX_YEARS:
+        yield f"end_year must come 1 to {MAX_YEARS:,} years after start_year"
+    fertile_ages = model.population.fertile_ages
+    if fertile_ages and max(fertile_ages) > model.max_age:
+        yield "population.fertile_ages: goes beyond max_age"
+    for name, (low, high) in model.break_even.items():
+        if low >= high:
+            yield f"break_even.{name}: give the low end of its range, then the high"
+
+
+def _check_policies(model: Description, problems: Problems) -> None:
+    """Check each policy's numbers, with the values that the parameters have in its scenario."""
+    for name, scenario in model.scenarios.items():
+        with problems.at(f"scenarios.{name}"):
+            scenario.resolved_policies(model.parameters)
+
+
+def _check_variables_read(model: Description, problems: Problems) -> None:
+    """Check that each rate reads only names that exist, and only the variables that it may."""
+    reads = Reads(model)
+    for place, rate, allowed_variables in _all_rates(model):
+        if allowed_variables is None:
+            allowed_variables = reads.variables
+        with problems.at(place):
+            forbidden = reads(rate) - set(allowed_variables)
+            if forbidden:
+                raise InputError(f"cannot vary by {', '.join(sorted(forbidden))}")
+
+
 def _require_same_people(model: Description) -> None:
-    """Scenarios are compared on the same people, so none may change how traits are drawn."""
+    """Refuse a scenario that changes how traits are drawn, as scenarios share the same people."""
     reads = Reads(model)
     for trait in model.traits.values():
-        reads(*(trait.shares or {}).values(), *trait.arguments.values())
-    Problems(
-        f"scenarios.{name}: cannot set {parameter!r}, from which a trait is drawn; use --set"
-        for name, scenario in model.scenarios.items()
-        for parameter in scenario.parameters
-        if parameter in reads.parameters
-    ).raise_any()
+        shares = trait.shares or {}
+        reads(*shares.values(), *trait.arguments.values())
+    parameters_of_traits = reads.parameters
 
-
-def read_tables(model: Description, folder: Path, problems: Problems) -> Description:
-    bands = (*TIME, *counters(model))
-
-    def read(leaf: Any, path: tuple[Any, ...]) -> Any:
-        if path[1:2] == (BASES.get(path[0]),):
-            return leaf  # A base has been read by itself.
-        with problems.at(key_path(*path)):
-            records = path == ("population", "records")
-            numbers = tuple(model.continuous_traits) if records else INTERVAL
-            schema = Schema(bands, levels(model), numbers, path == ("population", "births"))
-            if isinstance(leaf, TableSource):
-                return read_table(
-                    leaf, schema, name=key_path(*path), folder=folder, records=records
+    problems = Problems()
+    for name, scenario in model.scenarios.items():
+        for parameter in scenario.parameters:
+            if parameter in parameters_of_traits:
+                problems.append(
+                    f"scenarios.{name}: cannot set {parameter!r}, from which a trait is drawn; "
+                    "use --set"
                 )
-            if isinstance(leaf, Table):  # Read for another model, of which this is a changed copy.
-                for column in set(leaf.columns) - {*bands, *schema.labels}:
-                    raise InputError(f"{leaf.source}: {unknown('column', column, schema.labels)}")
-        return leaf
-
-    return rebuild(model, read)
+    problems.raise_any()
 
 
-def _with_curves(model: Description, problems: Problems) -> Description:
-    """The model with a table of each curve's values at its knots."""
-    tables, labels, axes = dict(model.tables), levels(model), (*TIME, *counters(model))
-    lent = {x: y.curve for x, y in tables.items() if isinstance(y, CurveTable)}
-    model = model.model_copy(update={"curves": FrozenDict({**lent, **model.curves})})
-    for name, curve in model.curves.items():
-        with problems.at(f"curves.{name}"):
-            for key, names, known in (("knots", curve.knots, axes), ("by", curve.by, labels)):
-                for column in (x for x in names if x not in known):
-                    raise InputError(f"{key}: {unknown('column', column, known)}")
-            if not isinstance(tables.get(name), TableSource):  # Or it could not be read.
-                tables[name] = curve.tabulate(name, tables.get(name), labels)
-    if not problems:
-        sizes = {name: len(tables[name].values) for name in model.curves}
-        problems.extend(misjoined(model.joint, model.uncertainty, sizes))
-    return model.model_copy(update={"tables": FrozenDict(tables)})
-
-
-def rates_of(model: Description) -> Iterator[tuple[str, Rate, Collection[str] | None]]:
-    """Every rate, with its place and the variables that it may read, if not all."""
-    for name, rate in model.formulas.items():
-        yield f"formulas.{name}", rate, None
+def _all_rates(model: Description) -> Iterator[PlacedRate]:
+    for name, formula in model.formulas.items():
+        yield PlacedRate(f"formulas.{name}", formula)
     yield from step_rates(model)
-    yield "mortality.life_table", model.mortality.life_table, ("sex", *TIME)
-    yield "population.birth_rate", model.population.birth_rate, ("sex", *TIME)
-    yield "population.migration_rate", model.population.migration_rate, ("year",)
+    yield PlacedRate("mortality.life_table", model.mortality.life_table, ("sex", *TIME))
+    yield PlacedRate("population.birth_rate", model.population.birth_rate, ("sex", *TIME))
+    yield PlacedRate("population.migration_rate", model.population.migration_rate, ("year",))
+
+    # These rates apply to a run's counts, which keep no counters and no continuous traits.
+    counted_variables = (*TIME, *levels(model))
     for index, misreport in enumerate(model.misreports):
-        yield key_path("misreports", index), misreport.probability, (*TIME, *levels(model))
+        yield PlacedRate(key_path("misreports", index), misreport.probability, counted_variables)
     if model.valuation:
-        yield from valuation_rates(model, model.valuation)
-    on_entry = ["sex", *TIME, *model.products]
-    for name, trait in model.traits.items():
-        for level, share in (trait.shares or {}).items():
-            yield f"traits.{name}.shares.{level}", share, tuple(on_entry)
-        on_entry += [name] if trait.shares else []
-    for name, trait in model.traits.items():
-        for key, rate in trait.arguments.items():
-            yield f"traits.{name}.{key}", rate, on_entry
+        yield from _valuation_rates(model.valuation, counted_variables)
+
+    yield from _entry_rates(model)
 
 
-def step_rates(model: Description) -> Iterator[tuple[str, Rate, Collection[str] | None]]:
-    """The rates that bear on a person's step, in any scenario."""
+def step_rates(model: Description) -> Iterator[PlacedRate]:
+    """Yield the rates that bear on a person's yearly transitions or death, in any scenario."""
     for transition in model.transitions:
-        yield f"transition {transition.name!r}", transition.probability, None
-    yield "mortality.never_user", model.mortality.never_user, ("sex", *TIME, *model.traits)
+        yield PlacedRate(f"transition {transition.name!r}", transition.probability)
+
+    never_user_variables = ("sex", *TIME, *model.traits)
+    yield PlacedRate("mortality.never_user", model.mortality.never_user, never_user_variables)
     for index, risk in enumerate(model.mortality.risks):
-        for rate in (risk.relative_risk, risk.probability):
-            yield key_path("mortality", "risks", index), rate, None
+        place = key_path("mortality", "risks", index)
+        yield PlacedRate(place, risk.relative_risk)
+        yield PlacedRate(place, risk.probability)
+
     for name, trait in model.traits.items():
-        for target, ratio in trait.hazard_ratios.items():
-            yield f"traits.{name}.hazard_ratios.{target}", ratio, None
+        for hazard, ratio in trait.hazard_ratios.items():
+            yield PlacedRate(f"traits.{name}.hazard_ratios.{hazard}", ratio)
+
     for name, scenario in model.scenarios.items():
         for index, effect in enumerate(scenario.effects):
-            yield key_path("scenarios", name, "effects", index), effect.multiply, None
+            yield PlacedRate(key_path("scenarios", name, "effects", index), effect.multiply)
         for index, policy in enumerate(scenario.policies):
-            for key, expression in policy._varying().items():
-                yield key_path("scenarios", name, "policies", index, key), expression, None
+            for key, expression in policy._varying_amounts().items():
+                yield PlacedRate(key_path("scenarios", name, "policies", index, key), expression)
 
 
-def _clashes(model: Description) -> Iterator[str]:
-    """Names that would mean two things."""
-    columns = (*_TAKEN, *TIME, *counters(model), *model.products, *model.traits)
-    for name in _repeated(column.casefold() for column in columns):
-        yield f"{name!r} cannot name a product or a trait: it is already the name of a column"
-    variables = (*TIME, "sex", *counters(model), *model.continuous_traits)
-    tables = {*model.tables, *model.curves}
-    for name in _repeated((*variables, *model.parameters, *tables, *model.formulas)):
-        yield f"{name!r} names two things among the parameters, tables, formulas and variables"
-    for name in _repeated((*_ENDINGS, *(transition.name for transition in model.transitions))):
-        yield f"transitions: the name {name!r} is already taken"
-    for name in (*model.products, *model.traits, *model.scenarios):
-        if not name.strip() or not name.isprintable():
-            yield f"the name {name!r} is blank or holds control characters"
+def _valuation_rates(
+    valuation: Valuation, counted_variables: Collection[str]
+) -> Iterator[PlacedRate]:
+    for key in ("discount_rate", "cost_discount_rate", "willingness_to_pay"):
+        yield PlacedRate(f"valuation.{key}", getattr(valuation, key), allowed_variables=())
+    for place, rule in state_values(valuation):
+        yield PlacedRate(place, rule.value, counted_variables)
+    for index, event_cost in enumerate(valuation.event_costs):
+        place = key_path("valuation", "event_costs", index)
+        yield PlacedRate(place, event_cost.value, counted_variables)
+    for scenario, costs in valuation.programme_costs.items():
+        for index, cost in enumerate(costs):
+            place = key_path("valuation", "programme_costs", scenario, index)
+            yield PlacedRate(place, cost.value, ("year",))
 
 
-def _repeated(names: Iterable[str]) -> list[str]:
-    return [name for name, count in Counter(names).items() if count > 1]
+def _entry_rates(model: Description) -> Iterator[PlacedRate]:
+    """Yield the rates from which traits are drawn. Each may read only what is known by then.
 
-
-def _unknown_names(model: Description) -> Iterator[str]:
-    def among(place: str, kind: str, names: Iterable[str], known: Collection[str]) -> list[str]:
-        return [f"{place}: {unknown(kind, name, known)}" for name in names if name not in known]
-
-    def in_condition(place: str, condition: Mapping[str, Collection[str]]) -> Iterator[str]:
-        yield from among(place, "product or trait", condition, model.categories)
-        for name, wanted in condition.items():
-            if not wanted:
-                yield f"{place}: the list for {name} is empty"
-            yield from among(place, f"status of {name}", wanted, model.categories.get(name, wanted))
-
-    transitions = [transition.name for transition in model.transitions]
-    moves: dict[str, Any] = {f"transition {x.name!r}": x for x in model.transitions}
-    moves |= {key_path("misreports", index): x for index, x in enumerate(model.misreports)}
-    for place, transition in moves.items():
-        yield from in_condition(f"{place}, from", transition.from_)
-        yield from in_condition(f"{place}, to", {key: [x] for key, x in transition.to.items()})
-        if not transition.to:
-            yield f"{place}: to is empty, so nothing would change"
-    for index, risk in enumerate(model.mortality.risks):
-        yield from in_condition(key_path("mortality", "risks", index, "when"), risk.when)
+    The categorical traits are drawn first, in order, and then the continuous ones.
+    """
+    known_so_far = ("sex", *TIME, *model.products)
     for name, trait in model.traits.items():
-        rates = [*transitions, DEATH, EXCESS_DEATH]
-        yield from among(f"traits.{name}.hazard_ratios", "rate", trait.hazard_ratios, rates)
-        others = [other for other in model.continuous_traits if other != name]
-        yield from among(f"traits.{name}", "continuous trait", trait.correlations, others)
-    for name, scenario in model.scenarios.items():
-        place = f"scenarios.{name}"
-        yield from among(place, "parameter", scenario.parameters, model.parameters)
-        yield from among(place, "transition", (x.transition for x in scenario.effects), transitions)
-        if name == BASELINE and scenario != type(scenario)(description=scenario.description):
-            yield f"{place}: the baseline is the model as it stands; choose another name"
-    yield from among("break_even", "parameter", model.break_even, model.parameters)
-    if valuation := model.valuation:
-        for place, rule in state_values(valuation):
-            yield from in_condition(f"{place}.when", rule.when)
-        spending, place = valuation.programme_costs, "valuation.programme_costs"
-        yield from among(place, "scenario", spending, model.scenario_names)
-    yield from among("hooks", "rate", model.hooks, [*transitions, DEATH])
-    uncertain = [*model.parameters, *model.tables]
-    yield from among("uncertainty", "parameter or table", model.uncertainty, uncertain)
-    yield from misfits(model.uncertainty, model.parameters)
-    if model.recentre and not any(trait.hazard_ratios for trait in model.traits.values()):
-        yield "recentre: no trait has hazard_ratios, so there is nothing to re-centre"
+        if trait.shares:
+            for level, share in trait.shares.items():
+                yield PlacedRate(f"traits.{name}.shares.{level}", share, known_so_far)
+            known_so_far = (*known_so_far, name)
+    for name, trait in model.traits.items():
+        for key, argument in trait.arguments.items():
+            yield PlacedRate(f"traits.{name}.{key}", argument, known_so_far)

@@ -99,3 +99,22 @@ TOKENS += ["9", "0", "1e308", "'male'", "lambda", "twice", "\0", "é", "t(age=",
 def test_any_text_gives_a_number_or_our_error(text):
     with contextlib.suppress(InputError):
         assert isinstance(float(value(text)), float)
+
+
+@pytest.mark.parametrize(
+    ("text", "below_at_and_above"),
+    [
+        ("age < 4", [1, 0, 0]),
+        ("age <= 4", [1, 1, 0]),
+        ("age == 4", [0, 1, 0]),
+        ("age != 4", [1, 0, 1]),
+        ("age >= 4", [0, 1, 1]),
+        ("age > 4", [0, 0, 1]),
+        ("not age - 4", [0, 1, 0]),
+        ("age - 4 and age - 6", [1, 0, 0]),
+        ("age - 4 or 0", [1, 0, 1]),
+        ("where(age - 4, 7, +9)", [7, 9, 7]),
+    ],
+)
+def test_comparisons_and_logic_give_exactly_1_or_0(text, below_at_and_above):
+    assert value(text, age=np.array([2, 4, 6])).tolist() == below_at_and_above

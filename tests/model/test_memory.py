@@ -25,8 +25,8 @@ MB = 1_000_000
 )
 def test_a_jobs_limit_holds_for_its_steps(tmp_path, monkeypatch, line, folder, files, cache):
     (tmp_path / "own").write_text(f"3:cpu,cpuacct:/other\n{line}/slurm/job/step\n")
-    monkeypatch.setattr(memory, "_OWN_GROUPS", tmp_path / "own")
-    monkeypatch.setattr(memory, "_GROUPS", tmp_path)
+    monkeypatch.setattr(memory, "_MEMBERSHIP_FILE", tmp_path / "own")
+    monkeypatch.setattr(memory, "_GROUPS_FOLDER", tmp_path)
     for path, limit in (("slurm", 900 * MB), ("slurm/job", 100 * MB), ("slurm/job/step", "max")):
         (group := tmp_path / folder / path).mkdir(parents=True)
         (group / files[0]).write_text(f"{limit}\n")
