@@ -1,4 +1,4 @@
-"""The `us` model's population, for the studies whose own cannot be shipped."""
+"""The population of the built-in `us` model, for studies whose own population cannot be shipped."""
 
 from functools import cache
 
@@ -12,9 +12,17 @@ from microsim.workflow import run
 
 @cache
 def population() -> Table:
-    """Its baseline's, by year, sex and age."""
+    """Solve the `us` model's baseline, and return its people by year, sex and age."""
     results = run(load_model("us"), engine="compartment", scenarios=[BASELINE])
     people = results.total("population", ["year", "sex", "age"])
-    bands = {column: people[[column, column]].to_numpy() for column in ("year", "age")}
-    rows, labels = np.arange(1, len(people) + 1), {"sex": people["sex"].to_numpy(str)}
-    return Table("the us model", rows, people["mean"].to_numpy(), bands, labels)
+    return Table(
+        source="the us model",
+        rows=np.arange(1, len(people) + 1),
+        values=people["mean"].to_numpy(),
+        # A band has a first and a last value, which are the same for a single year or age.
+        bands={
+            "year": people[["year", "year"]].to_numpy(),
+            "age": people[["age", "age"]].to_numpy(),
+        },
+        labels={"sex": people["sex"].to_numpy(str)},
+    )

@@ -184,3 +184,12 @@ def test_the_published_figures(data):
     misses = [x for x in figures if x.within is False]
     assert all(x.note for x in misses)
     assert data is None or not misses
+
+    totals = figures[:7]
+    published = [26_065_448, 6_581_159, 0.349, 86.7e6, 1_633_383, 0.084, 20.8e6]
+    assert [figure.published for figure in totals] == published
+    tolerances = [3_909_817.2, 658_115.9, 0.02, None, 163_338.3, 0.02, None]
+    assert [figure.tolerance for figure in totals] == pytest.approx(tolerances)
+    assert [figure.tolerance for figure in figures[7:]] == [0.001] * 6 + [0.01] * 4 + [0.0005] * 40
+    fitted = [figure.figure for figure in figures if figure.kind == "fitted"]
+    assert fitted == ["Smoking at 25, males born in 2001, optimistic"]

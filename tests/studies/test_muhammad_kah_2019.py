@@ -164,6 +164,26 @@ def test_survivors_refuses_what_it_cannot_carry(model, draws):
         study.survivors(model, draws.assign(dual_ratio=2))
 
 
+@pytest.mark.parametrize("change", [{"end_year": 2055}, {"max_age": 74}, {"recentre": True}])
+def test_survivors_refuses_any_other_cohort(model, draws, change):
+    with pytest.raises(InputError, match="single cohort"):
+        study.survivors(model.model_copy(update=change), draws[:1])
+
+
+def test_a_coefficient_that_a_scenario_sets_is_not_drawn(model, draws):
+    means = draws.mean().to_dict()
+    alive = study.survivors(
+        model.replace(scenarios={"fixed": {"parameters": means}}), draws[::5000]
+    )
+    assert alive["baseline"].nunique() == 2
+    assert alive["fixed"].nunique() == 1
+
+
+def test_a_draw_that_gives_no_probability_is_refused(model, draws):
+    with pytest.raises(InputError, match="impossible probability of death at 13"):
+        study.survivors(model.replace(scenarios={}), draws[:1].assign(never_intercept=5))
+
+
 def test_staggered_cohorts_add_up_to_a_population(model):
     births = pd.DataFrame({"year": [1970, 1975], "sex": "male", "value": [2e6, 3e6]})
     population = study.staggered(model, births, first_cohort=1970, end_year=1998)
@@ -196,13 +216,13 @@ def test_the_published_figure_is_not_claimed_and_the_checks_pass():
 
 
 def test_the_check_of_the_sampler_catches_a_planted_bias(model, monkeypatch):
-    sample = regressions.sample
+    sample = regressions.sample_posterior
 
     def biased(table, source):
         return sample(table.assign(person_years=2 * table.person_years), source)
 
-    monkeypatch.setattr(regressions, "sample", biased)
-    assert not all(x.within for x in figures._recovery(model))
+    monkeypatch.setattr(regressions, "sample_posterior", biased)
+    assert not all(x.within for x in figures._check_sampler(model))
 
 
 def test_stand_ins_are_labelled_wherever_they_show(model, tmp_path):

@@ -28,8 +28,8 @@ FIGURES = {
 @pytest.fixture
 def asked(monkeypatch):
     """The folders that the studies were asked to compare on."""
-    asked, studies = [], reproduction._studies()
-    monkeypatch.setattr(reproduction, "_studies", lambda: {x: studies[x] for x in FIGURES})
+    asked, studies = [], reproduction._figure_modules()
+    monkeypatch.setattr(reproduction, "_figure_modules", lambda: {x: studies[x] for x in FIGURES})
     monkeypatch.setattr(
         reproduction,
         "load_model",
@@ -41,7 +41,7 @@ def asked(monkeypatch):
 
 
 def test_every_published_study_is_gathered():
-    studies = reproduction._studies()
+    studies = reproduction._figure_modules()
     assert set(studies) == {x for x in built_in_models() if x.partition("-")[0] != "us"}
     assert all(callable(import_module(module).compare) for module in studies.values())
 

@@ -147,3 +147,9 @@ def test_the_published_figures(data):
     misses = [x for x in figures if x.within is False]
     assert all(x.note for x in misses)
     assert not misses
+    published = [figure.published for figure in figures[:4]]
+    assert published == [539_000, 718_000, 13.2e6, 5.5e6]
+    tolerances = [figure.tolerance for figure in figures[:4]]
+    assert tolerances == pytest.approx([53_900, 71_800, None, None])
+    assert all(cell.tolerance == pytest.approx(cell.published / 5) for cell in figures[4:])
+    assert figures[3].ours == pytest.approx(5.5e6, rel=0.05)  # if all smoking stops

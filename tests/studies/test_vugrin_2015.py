@@ -250,6 +250,16 @@ def test_the_published_figures_are_met():
         f"Smoking prevalence in {x.year}, ages {x.age}": x.value for x in published.itertuples()
     }
 
+    assert [figure.tolerance for figure in figures[:15]] == [0.001] * 5 + [0.005] * 10
+    assert figures[15].tolerance == pytest.approx(0.008 * figures[15].published)
+    table_b = figures[16:20]
+    assert [figure.published for figure in table_b] == [2_080_000, 0.18, 1_950_000, 0.16]
+    assert [figure.tolerance for figure in table_b] == [416_000, None, 390_000, None]
+    assert all(abs(fraction.ours - fraction.published) < 0.05 for fraction in table_b[1::2])
+    table_h = figures[20:]
+    assert len(table_h) == 10
+    assert all(abs(factor.ours - factor.published) < 0.075 for factor in table_h)
+
 
 def test_cisnets_rates_are_used_and_meet_the_figures_too(external):
     assert "cisnet-2012" in microsim.load_model("vugrin-2015", data=external).inputs

@@ -125,7 +125,14 @@ def test_agents_and_arrays_agree_exactly(model):
 
 
 def test_the_published_figures_are_met():
-    assert [x.within for x in compare(None)] == [True, True, None, True, True]
+    figures = compare(None)
+    assert [x.within for x in figures] == [True, True, None, True, True]
+    published = [figure.published for figure in figures]
+    assert published == pytest.approx([113.2e6, 305e6, 191.8e6, 0.135, 0.385])
+    tolerances = [figure.tolerance for figure in figures]
+    assert tolerances == pytest.approx([11.32e6, 61e6, None, 0.04, 0.04])
+    avoidable, whole, past = (figure.ours for figure in figures[:3])
+    assert avoidable + past == pytest.approx(whole)
 
 
 def test_the_census_files_are_used_and_meet_the_figures_too(external):

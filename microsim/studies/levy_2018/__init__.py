@@ -1,4 +1,9 @@
-"""Levy et al. (2018): vaping replaces smoking. Equations are numbered as in its supplement."""
+"""Levy et al. (2018): vaping replaces smoking. Equations are numbered as in its supplement 1.
+
+The baseline is the paper's status quo, in which nobody vapes. In its substitution scenarios,
+smokers switch to vaping over a transition of n years, until only a residual prevalence of smoking
+is left in each birth cohort. People who would have started smoking start vaping instead.
+"""
 
 from pathlib import Path
 
@@ -10,7 +15,9 @@ from microsim.studies.levy_2018 import inputs
 
 PAPER = "Levy DT, Borland R, Lindblom EN, et al. Tobacco Control 2018;27:18-25, and supplement 1"
 
-# The seven states, each with its share of those who enter.
+# The paper's seven states are the levels of a trait, `pathway`. Each has its share of the first
+# population: everyone begins in the state that matches their smoking. Comments give the paper's
+# names for the states.
 PATHWAYS = {
     "never": "cigarettes == 'never'",  # NS
     "smoker": "cigarettes == 'current'",  # CS
@@ -21,7 +28,8 @@ PATHWAYS = {
     "late-switcher": 0,  # FS-ECIG: vapes, and smoked until 40 or later
 }
 
-# The optimistic scenario, with the cells of the paper's workbook.
+# The values are those of the optimistic scenario. Comments give the cell of the paper's workbook
+# that holds each, and its symbol in the equations.
 PARAMETERS = {
     "vaping_excess_risk": 0.05,  # C3
     "vaping_initiation": 1.0,  # C13, beta
@@ -30,7 +38,7 @@ PARAMETERS = {
     "switcher_cessation": 1.0,  # C22, delta
     "residual_prevalence": 0.05,  # C26
     "harm_age": 40,
-    "substitution": 0,  # 1 where vaping replaces smoking
+    "substitution": 0,  # The switch that both scenarios turn on.
 }
 
 LABELS = {
@@ -52,38 +60,55 @@ PESSIMISTIC = {
     "residual_prevalence": 0.10,
 }
 
+# The formulas read these tables, which are by year, sex and birth cohort and are of the status quo:
+#   `initiation`, `cessation`  the yearly probabilities of starting and of quitting smoking;
+#   `smoking`                  the cohort's prevalence of smoking;
+#   `peak_smoking`             its highest prevalence so far;
+#   `not_quit`                 the share of its smokers of 2016 who have not quit.
+# `smoking(year=2016)` looks up a table in another year. A condition counts as 1 or 0.
 FORMULAS = {
     "elapsed": "year - 2016",
-    "early": "substitution and age < harm_age",  # The status quo has no such rule (3).
-    # A cohort's prevalence when the transition ends, if nobody switched, and nobody started
-    # smoking from 2016, from this year or from next year.
-    "transition_steps": "transition_years + (-transition_years) % 1",  # rounded up
+    # Quitting or switching before 40 undoes the harm, though not in the status quo (equation 3).
+    "early": "substitution and age < harm_age",
+    # This is n, rounded up to whole years.
+    "transition_steps": "transition_years + (-transition_years) % 1",
+    # This is the product of (1 - cessation) in equation 6b.
     "not_quit_by_end": "not_quit(year=2016 + transition_steps)",
+    # The next three are the cohort's prevalence at the end of the transition if nobody switched,
+    # and if nobody started smoking from 2016 on, from this year on, or from next year on.
     "left_from_2016": "smoking(year=2016) * not_quit_by_end",
     "left_from_now": "smoking * not_quit_by_end / not_quit",
     "left_from_next": "smoking(year=year + 1) * not_quit_by_end / not_quit(year=year + 1)",
-    # 6b times n, and 7. Nobody switches in a cohort that will reach the residual anyway.
+    # Equation 6b times n: the share of smokers who must switch over the whole transition. Nobody
+    # switches in a cohort that will fall to the residual prevalence anyway.
     "to_switch": (
         "where(left_from_2016 > residual_prevalence, 1 - residual_prevalence / left_from_2016, 0)"
     ),
-    "part_of_year": "min(transition_years - elapsed, 1)",  # The last, if n is not whole.
+    # This is 1, except in the last step of a transition whose length is not a whole number.
+    "part_of_year": "min(transition_years - elapsed, 1)",
+    # Equation 7: the share of smokers who switch this year.
     "gamma": (
         "where(substitution and elapsed < transition_years,"
         " part_of_year * to_switch / (transition_years - elapsed * to_switch), 0)"
     ),
-    # The share of this year's initiation that is still to cigarettes.
+    # The paper has no equation for when never smokers turn to vaping. In our reading, they go on
+    # starting to smoke until enough have started to leave the residual prevalence after n years.
+    # `shortfall` is the share of this year's initiation that is needed for that.
     "shortfall": (
         "where(left_from_next <= residual_prevalence, 1,"
         " where(left_from_now >= residual_prevalence, 0,"
         " (residual_prevalence - left_from_now) / (left_from_next - left_from_now)))"
     ),
+    # This is the share of initiation that is still to cigarettes. After the transition, only a
+    # cohort whose smoking has never passed the residual prevalence goes on starting to smoke.
     "to_cigarettes": (
         "where(not substitution, 1, where(elapsed < transition_years, shortfall,"
         " peak_smoking(year=year + 1) <= residual_prevalence))"
     ),
-    "vaper_quits": "vaper_cessation * cessation",  # 12, 16
-    "switcher_quits": "switcher_cessation * cessation",  # 10
-    # A smoker who switches may quit vaping in the same year.
+    "vaper_quits": "vaper_cessation * cessation",  # Equations 12 and 16
+    "switcher_quits": "switcher_cessation * cessation",  # Equation 10
+    # A smoker who switches may quit vaping in the same year. So a smoker ends the year vaping
+    # (equations 9 and 14), or using nothing (the brackets of equations 10 and 12), or smoking.
     "quits_at_once": "where(early, vaper_quits, switcher_quits)",
     "switches": "gamma * (1 - quits_at_once)",
     "quits": "gamma * quits_at_once + (1 - gamma) * cessation",
@@ -91,34 +116,12 @@ FORMULAS = {
 
 
 def build(data: Path | None) -> Model:
+    """Return the model, on CISNET's and the Census Bureau's files if `data` is a folder of them."""
     return define(inputs.packaged() if data is None else inputs.from_files(data))
 
 
-def define(given: inputs.Inputs) -> Model:
-    smoke, stop_smoking = {"cigarettes": "current"}, {"cigarettes": "former"}
-    vape, stop_vaping = {"vapes": "current"}, {"vapes": "former"}
-    switch = stop_smoking | vape
-    starts_vaping = "(1 - to_cigarettes) * vaping_initiation * initiation"
-    moves = (  # name, from, to, what changes, probability
-        ("initiation", "never", "smoker", smoke, "to_cigarettes * initiation"),  # 2
-        ("vaping initiation", "never", "vaper", vape, starts_vaping),  # 18, 19
-        ("early switch", "smoker", "vaper", switch, "early * switches"),  # 14
-        ("early cessation", "smoker", "early-quitter", stop_smoking, "early * quits"),  # 12
-        ("early vaping cessation", "vaper", "early-quitter", stop_vaping, "early * vaper_quits"),
-        ("switch", "smoker", "late-switcher", switch, "(1 - early) * switches"),  # 9
-        ("cessation", "smoker", "former-smoker", stop_smoking, "(1 - early) * quits"),  # 3, 10
-        ("switcher cessation", "late-switcher", "former-smoker", stop_vaping, "switcher_quits"),
-        ("vaping cessation", "vaper", "former-vaper", stop_vaping, "(1 - early) * vaper_quits"),
-    )
-    between = "{0}_mortality + vaping_excess_risk * ({1}_mortality - {0}_mortality)".format
-    deaths = {
-        "smoker": "current_mortality",
-        "former-smoker": "former_mortality",
-        "early-quitter": "never_mortality",
-        "vaper": between("never", "current"),  # 26a
-        "former-vaper": between("never", "former"),  # 26b
-        "late-switcher": between("former", "current"),  # 26c
-    }
+def define(study_inputs: inputs.LevyInputs) -> Model:
+    """Return the model on any inputs, such as those of the supplement's worked example."""
     return Model(
         title="Vaping replaces smoking, in a US population of fixed size (Levy et al. 2018)",
         description=(
@@ -126,8 +129,8 @@ def define(given: inputs.Inputs) -> Model:
             "residue of smoking. The population is the same in every scenario, so the gains are "
             "the falls in attributable deaths and in years of life lost, not extra life-years."
         ),
-        inputs=given.label,
-        sources=(f"Equations and scenarios: {PAPER}", *given.sources),
+        inputs=study_inputs.label,
+        sources=(f"Equations and scenarios: {PAPER}", *study_inputs.sources),
         start_year=inputs.START_YEAR,
         end_year=inputs.END_YEAR,
         max_age=inputs.MAX_AGE,
@@ -137,22 +140,17 @@ def define(given: inputs.Inputs) -> Model:
         traits={"pathway": Trait(shares=PATHWAYS)},
         labels=LABELS,
         parameters=PARAMETERS,
-        tables=given.tables(),
+        tables=study_inputs.tables(),
         formulas=FORMULAS,
-        # Scaling each scenario to the outside population is the correction factor (4, 5, 20, 21).
+        # The paper's correction factor (equations 4, 5, 20 and 21) makes the survivors' shares sum
+        # to 1 in a population of fixed size. Scaling each scenario to that size does the same.
         population=Population(
-            initial=given.initial(), scale_to=given.outside(), scale_by="scenario"
+            initial=study_inputs.initial_population(),
+            scale_to=study_inputs.outside_population(),
+            scale_by="scenario",
         ),
-        transitions=tuple(
-            Transition(
-                name=name, from_={"pathway": (old,)}, to={"pathway": new, **to}, probability=p
-            )
-            for name, old, new, to, p in moves
-        ),
-        mortality=Mortality(
-            never_user="never_mortality",
-            risks=tuple(Risk(when={"pathway": (x,)}, probability=p) for x, p in deaths.items()),
-        ),
+        transitions=_transitions(),
+        mortality=Mortality(never_user="never_mortality", risks=_risks()),
         scenarios={
             "optimistic": Scenario(
                 description="Vaping replaces smoking: optimistic, unless parameters are set",
@@ -164,3 +162,84 @@ def define(given: inputs.Inputs) -> Model:
             ),
         },
     )
+
+
+def _transitions() -> tuple[Transition, ...]:
+    """Return the moves between pathways. Each also keeps the two products' statuses in step."""
+    return (
+        Transition(  # Equation 2
+            name="initiation",
+            from_={"pathway": ("never",)},
+            to={"pathway": "smoker", "cigarettes": "current"},
+            probability="to_cigarettes * initiation",
+        ),
+        Transition(  # Equations 18 and 19
+            name="vaping initiation",
+            from_={"pathway": ("never",)},
+            to={"pathway": "vaper", "vapes": "current"},
+            probability="(1 - to_cigarettes) * vaping_initiation * initiation",
+        ),
+        Transition(  # Equation 14
+            name="early switch",
+            from_={"pathway": ("smoker",)},
+            to={"pathway": "vaper", "cigarettes": "former", "vapes": "current"},
+            probability="early * switches",
+        ),
+        Transition(  # Equation 12
+            name="early cessation",
+            from_={"pathway": ("smoker",)},
+            to={"pathway": "early-quitter", "cigarettes": "former"},
+            probability="early * quits",
+        ),
+        Transition(  # Equation 12
+            name="early vaping cessation",
+            from_={"pathway": ("vaper",)},
+            to={"pathway": "early-quitter", "vapes": "former"},
+            probability="early * vaper_quits",
+        ),
+        Transition(  # Equation 9
+            name="switch",
+            from_={"pathway": ("smoker",)},
+            to={"pathway": "late-switcher", "cigarettes": "former", "vapes": "current"},
+            probability="(1 - early) * switches",
+        ),
+        Transition(  # Equations 3 and 10
+            name="cessation",
+            from_={"pathway": ("smoker",)},
+            to={"pathway": "former-smoker", "cigarettes": "former"},
+            probability="(1 - early) * quits",
+        ),
+        Transition(  # Equation 10
+            name="switcher cessation",
+            from_={"pathway": ("late-switcher",)},
+            to={"pathway": "former-smoker", "vapes": "former"},
+            probability="switcher_quits",
+        ),
+        Transition(  # Equation 16
+            name="vaping cessation",
+            from_={"pathway": ("vaper",)},
+            to={"pathway": "former-vaper", "vapes": "former"},
+            probability="(1 - early) * vaper_quits",
+        ),
+    )
+
+
+def _risks() -> tuple[Risk, ...]:
+    """Return the yearly probability of death on each pathway but the never user's."""
+    death_probabilities = {
+        "smoker": "current_mortality",
+        "former-smoker": "former_mortality",
+        "early-quitter": "never_mortality",
+        "vaper": _vaping_mortality("never_mortality", "current_mortality"),  # Equation 26a
+        "former-vaper": _vaping_mortality("never_mortality", "former_mortality"),  # Equation 26b
+        "late-switcher": _vaping_mortality("former_mortality", "current_mortality"),  # Equation 26c
+    }
+    return tuple(
+        Risk(when={"pathway": (pathway,)}, probability=probability)
+        for pathway, probability in death_probabilities.items()
+    )
+
+
+def _vaping_mortality(if_harmless: str, if_like_smoking: str) -> str:
+    """Return an expression that lies a share `vaping_excess_risk` of the way between two tables."""
+    return f"{if_harmless} + vaping_excess_risk * ({if_like_smoking} - {if_harmless})"

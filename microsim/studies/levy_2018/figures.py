@@ -1,134 +1,147 @@
-"""The figures of Levy et al. (2018), beside ours."""
+"""The numbers that Levy et al. (2018) published, beside ours.
 
-from collections.abc import Iterator
+They are the paper's totals, the prevalence of the cohort born in 2001, and the worked example of
+the supplement (see `worked_example`). The paper's status quo is our baseline.
+"""
+
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
-import numpy as np
-
-from microsim.model import Model
 from microsim.model.scenarios import BASELINE
 from microsim.results.results import Results
 from microsim.studies.comparison import Comparison
-from microsim.studies.levy_2018 import build, define
-from microsim.studies.levy_2018.inputs import START_YEAR, Inputs
-from microsim.tables import OPEN, Table
+from microsim.studies.levy_2018 import build
+from microsim.studies.levy_2018.worked_example import compare_table_2
 from microsim.workflow import run
 
-# The supplement's Table 2, in percent, by year from 2016 or, for the first and last, from 2017.
-_CESSATION = (2.1, 2.1, 2.2, 2.2, 2.3, 2.4, 2.4, 2.5, 2.5, 2.6)
-_STATUS_QUO = (19.6, 19.2, 18.7, 18.3, 17.9, 17.5, 17.1, 16.6, 16.2, 15.8)
-_GAMMA = (10.0, 11.1, 12.5, 14.3, 16.7, 20.0, 25.0, 33.3, 50.0, 100.0)
-_FALL = (2.4, 2.3, 2.2, 2.1, 2.0, 2.0, 1.9, 1.8, 1.7, 1.6)
-_PREVALENCE = (17.6, 15.3, 13.1, 11.0, 9.0, 7.0, 5.1, 3.3, 1.6, 0.0)
-_ROUNDING = 0.0005
 
-# scenario, sex, product, prevalence by age, tolerance
-_BORN_2001 = (
-    (BASELINE, "male", "cigarettes", {15: 0.045, 25: 0.217, 55: 0.106}, 0.001),
-    (BASELINE, "female", "cigarettes", {15: 0.024, 25: 0.152, 55: 0.083}, 0.001),
-    ("optimistic", "male", "cigarettes", {25: 0.050, 55: 0.021}, 0.01),
-    ("optimistic", "male", "vapes", {25: 0.167, 55: 0.087}, 0.01),
+class _PublishedGains(NamedTuple):
+    deaths_averted: float
+    life_years: float
+    share_regained: float  # of the life-years that are lost in the status quo
+
+
+class _PublishedPrevalence(NamedTuple):
+    scenario: str
+    sex: str
+    product: str
+    by_age: dict[int, float]
+    tolerance: float
+
+
+_STATUS_QUO_DEATHS = 26_065_448
+_GAINS = {
+    "optimistic": _PublishedGains(6_581_159, life_years=86.7e6, share_regained=0.349),
+    "pessimistic": _PublishedGains(1_633_383, life_years=20.8e6, share_regained=0.084),
+}
+_BORN_IN_2001 = (
+    _PublishedPrevalence(BASELINE, "male", "cigarettes", {15: 0.045, 25: 0.217, 55: 0.106}, 0.001),
+    _PublishedPrevalence(
+        BASELINE, "female", "cigarettes", {15: 0.024, 25: 0.152, 55: 0.083}, 0.001
+    ),
+    _PublishedPrevalence("optimistic", "male", "cigarettes", {25: 0.050, 55: 0.021}, 0.01),
+    _PublishedPrevalence("optimistic", "male", "vapes", {25: 0.167, 55: 0.087}, 0.01),
 )
-# deaths averted, life-years gained, and their share of those lost in the status quo
-_GAINS = {"optimistic": (6_581_159, 86.7e6, 0.349), "pessimistic": (1_633_383, 20.8e6, 0.084)}
+_AGE_WHEN_TRANSITION_ENDS = 25  # The cohort of 2001 is this old in 2026.
 
-_OUR_RATES = (
+_OUR_RATES_NOTE = (
     "Our rates stand in for CISNET's. They are fitted to surveys of the same years, but to other "
     "records and by another method"
 )
-_OUR_MORTALITY = (
+_OUR_MORTALITY_NOTE = (
     "Our mortality by smoking status stands in for CISNET's, and gives smokers less excess. With "
     "theirs and our other inputs, this figure is met"
 )
-_OTHER_FILES = "The Census Bureau's population stands in for the United Nations'"
-_IN_VIEW = "Our reading of when never smokers turn to vaping was chosen with this figure in view"
-_LIFE_YEARS = "A death costs fewer years in the paper, which does not give its life expectancies"
+_OTHER_FILES_NOTE = "The Census Bureau's population stands in for the United Nations'"
+_IN_VIEW_NOTE = (
+    "Our reading of when never smokers turn to vaping was chosen with this figure in view"
+)
+_LIFE_YEARS_NOTE = (
+    "A death costs fewer years in the paper, which does not give its life expectancies"
+)
 
 
 def compare(data: Path | None) -> list[Comparison]:
-    results = _solve(build(data))
-    figures = []
-    for found, stand_in in (_totals(results), _OUR_MORTALITY), (_born_2001(results), _OUR_RATES):
-        cause = stand_in if data is None else _OTHER_FILES
-        figures += [replace(x, note=cause) if x.within is False else x for x in found]
-    return [*figures, *_table_2()]
+    """Solve the model, on the user's folder of `data` if there is one, and compare each figure."""
+    results = run(build(data), engine="compartment")
+    if data is None:
+        totals = _explain_misses(_totals(results), _OUR_MORTALITY_NOTE)
+        prevalence = _explain_misses(_born_in_2001(results), _OUR_RATES_NOTE)
+    else:
+        totals = _explain_misses(_totals(results), _OTHER_FILES_NOTE)
+        prevalence = _explain_misses(_born_in_2001(results), _OTHER_FILES_NOTE)
+    return [*totals, *prevalence, *compare_table_2()]
+
+
+def _explain_misses(comparisons: Iterable[Comparison], likely_cause: str) -> Iterator[Comparison]:
+    """Give the likely cause as the note of each figure that is outside its tolerance."""
+    for comparison in comparisons:
+        if comparison.within is False:
+            yield replace(comparison, note=likely_cause)
+        else:
+            yield comparison
 
 
 def _totals(results: Results) -> Iterator[Comparison]:
-    deaths, lost = (
-        results.total(outcome, by=()).set_index("scenario")["mean"].to_dict()
-        for outcome in ("attributable_deaths", "years_of_life_lost")
-    )
-    published = 26_065_448
+    """Compare premature deaths (equations 22, 23 and 27) and life-years lost (24 and 28)."""
+    deaths = _total_by_scenario(results, "attributable_deaths")
+    years_lost = _total_by_scenario(results, "years_of_life_lost")
     yield Comparison(
-        "Premature deaths, status quo", "predicted", published, deaths[BASELINE], 0.15 * published
+        "Premature deaths, status quo",
+        kind="predicted",
+        published=_STATUS_QUO_DEATHS,
+        ours=deaths[BASELINE],
+        tolerance=0.15 * _STATUS_QUO_DEATHS,
     )
-    for name, (averted, gained, share) in _GAINS.items():
-        fewer, saved = deaths[BASELINE] - deaths[name], lost[BASELINE] - lost[name]
-        regained = saved / lost[BASELINE]
-        yield Comparison(f"Deaths averted, {name}", "predicted", averted, fewer, 0.1 * averted)
+    for scenario, published in _GAINS.items():
+        years_gained = years_lost[BASELINE] - years_lost[scenario]
         yield Comparison(
-            f"Share of lost years regained, {name}", "predicted", share, regained, 0.02
+            f"Deaths averted, {scenario}",
+            kind="predicted",
+            published=published.deaths_averted,
+            ours=deaths[BASELINE] - deaths[scenario],
+            tolerance=0.1 * published.deaths_averted,
         )
         yield Comparison(
-            f"Life-years gained, {name}", "predicted", gained, saved, None, _LIFE_YEARS
+            f"Share of lost years regained, {scenario}",
+            kind="predicted",
+            published=published.share_regained,
+            ours=years_gained / years_lost[BASELINE],
+            tolerance=0.02,
+        )
+        yield Comparison(
+            f"Life-years gained, {scenario}",
+            kind="predicted",
+            published=published.life_years,
+            ours=years_gained,
+            tolerance=None,
+            note=_LIFE_YEARS_NOTE,
         )
 
 
-def _born_2001(results: Results) -> Iterator[Comparison]:
-    for scenario, sex, product, published, tolerance in _BORN_2001:
-        table = results.prevalence(product, "age", sex=sex, cohort=2001)
-        ours = table.set_index(["scenario", "age"])["mean"].to_dict()
-        use = "Smoking" if product == "cigarettes" else "Vaping"
-        label = "status quo" if scenario == BASELINE else scenario
-        for age, share in published.items():
-            name = f"{use} at {age}, {sex}s born in 2001, {label}"
-            # Smoking when the transition ends is the scenario's own target.
-            is_set = (scenario, product, age) == ("optimistic", "cigarettes", 25)
-            note = "" if scenario == BASELINE else _IN_VIEW
+def _total_by_scenario(results: Results, outcome: str) -> dict[str, float]:
+    return results.total(outcome, by=()).set_index("scenario")["mean"].to_dict()
+
+
+def _born_in_2001(results: Results) -> Iterator[Comparison]:
+    """Compare the youngest cohort's smoking and vaping, at each age that the paper gives."""
+    for published in _BORN_IN_2001:
+        prevalence = results.prevalence(published.product, "age", sex=published.sex, cohort=2001)
+        ours = prevalence.set_index(["scenario", "age"])["mean"].to_dict()
+        is_status_quo = published.scenario == BASELINE
+        is_smoking = published.product == "cigarettes"
+        behaviour = "Smoking" if is_smoking else "Vaping"
+        scenario_label = "status quo" if is_status_quo else published.scenario
+        for age, share in published.by_age.items():
+            # Smoking at the end of the transition is the residual prevalence, which is an input.
+            is_residual = is_smoking and not is_status_quo and age == _AGE_WHEN_TRANSITION_ENDS
             yield Comparison(
-                name,
-                "fitted" if is_set else "predicted",
-                share,
-                ours[scenario, age],
-                tolerance,
-                note,
+                f"{behaviour} at {age}, {published.sex}s born in 2001, {scenario_label}",
+                kind="fitted" if is_residual else "predicted",
+                published=share,
+                ours=ours[published.scenario, age],
+                tolerance=published.tolerance,
+                note="" if is_status_quo else _IN_VIEW_NOTE,
             )
-
-
-def _table_2() -> Iterator[Comparison]:
-    """The worked example, through the model itself: 20% smoke, and nobody starts or dies."""
-    years = START_YEAR + np.arange(len(_CESSATION))
-    bands = np.column_stack([years, [*years[:-1], OPEN]])
-    cessation = np.array(_CESSATION) / 100
-    zero, one = (Table("Table 2", np.arange(1), np.array([x])) for x in (0.0, 1.0))
-    example = Inputs(
-        label="",
-        sources=(),
-        population=one,
-        current=np.array(0.2),
-        former=np.array(0.0),
-        initiation=zero,
-        cessation=Table("Table 2", np.arange(len(years)), cessation, {"year": bands}),
-        mortality=dict.fromkeys(("never", "current", "former"), zero),
-    )
-    model = define(example).replace(end_year=int(years[-1]) + 1)
-    table = _solve(model.with_parameters(residual_prevalence=0)).prevalence(cohort=1976)
-    status_quo, smoking = (
-        table.loc[table["scenario"] == name, "mean"].to_numpy() for name in (BASELINE, "optimistic")
-    )
-    rows = (
-        ("status quo prevalence", years + 1, _STATUS_QUO, status_quo[1:]),
-        ("transition rate", years, _GAMMA, 1 - smoking[1:] / smoking[:-1] / (1 - cessation)),
-        ("fall in prevalence", years + 1, _FALL, -np.diff(smoking)),
-        ("prevalence", years + 1, _PREVALENCE, smoking[1:]),
-    )
-    for label, *columns in rows:
-        for year, percent, ours in zip(*columns, strict=True):
-            name = f"Table 2: {label}, {year}"
-            yield Comparison(name, "exact", round(percent / 100, 3), float(ours), _ROUNDING)
-
-
-def _solve(model: Model) -> Results:
-    return run(model, engine="compartment")

@@ -1,79 +1,127 @@
-"""The tables of `levy-2018`: packaged, or from CISNET's and the Census Bureau's files."""
+"""The input tables of `levy-2018`: packaged, or from CISNET's and the Census Bureau's files.
+
+The study follows the birth cohorts that are aged 15-99 in 2016, so the arrays here are by cohort
+and not by age. Equations are numbered as in the paper's supplement 1.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Final
+from typing import Final, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from microsim.errors import InputError
-from microsim.ndarrays import Floats
+from microsim.ndarrays import Floats, Ints
 from microsim.studies import field_data, us_inputs
 from microsim.studies.smoking import packaged_tables
 from microsim.tables import SEXES, Table
 
 START_YEAR = 2016
-MIN_AGE, MAX_AGE = 15, 99
-END_YEAR = START_YEAR + MAX_AGE + 1 - MIN_AGE  # when the youngest cohort has left
+MIN_AGE = 15
+MAX_AGE = 99
+END_YEAR = START_YEAR + MAX_AGE + 1 - MIN_AGE  # By this year the youngest cohort has left.
 
 _HERE = Path(__file__).parent
 _STATUSES: Final = ("never", "current", "former")
 
-# Arrays here are [year, sex, cohort].
-_YEAR = np.arange(START_YEAR, END_YEAR + 1)[:, None, None]
-_SEX = np.array(SEXES)[:, None]
-_COHORT = START_YEAR - np.arange(MIN_AGE, MAX_AGE + 1)
-_AGE = _YEAR - _COHORT
+# These broadcast together to [year, sex, cohort]. The youngest cohort comes first.
+_YEARS = np.arange(START_YEAR, END_YEAR + 1)[:, None, None]
+_SEXES = np.array(SEXES)[:, None]
+_COHORTS = START_YEAR - np.arange(MIN_AGE, MAX_AGE + 1)
+_AGES = _YEARS - _COHORTS
+
+
+class StartingPrevalence(NamedTuple):
+    """The shares of people who are current and former smokers in 2016."""
+
+    current: Floats  # [sex, cohort], or one value for all
+    former: Floats
+
+    @property
+    def never(self) -> Floats:
+        return 1 - self.current - self.former
 
 
 @dataclass(frozen=True)
-class Inputs:
+class LevyInputs:
+    """One set of inputs, from which the model's tables are derived.
+
+    Attributes:
+        label: What the model runs on, in brief.
+        sources: Where each input comes from.
+        population: The outside population: the real numbers of people, by year, sex and age, to
+            which the model's shares are applied.
+        prevalence: Smoking in 2016.
+        initiation: The yearly probability that a never smoker starts, in the status quo.
+        cessation: The yearly probability that a smoker quits, in the status quo.
+        mortality: The yearly probability of death, for each smoking status.
+    """
+
     label: str
     sources: tuple[str, ...]
     population: Table
-    current: Floats  # [sex, cohort] prevalence in 2016
-    former: Floats
+    prevalence: StartingPrevalence
     initiation: Table
     cessation: Table
-    mortality: dict[str, Table]  # by smoking status
+    mortality: dict[str, Table]
 
-    def initial(self) -> pd.DataFrame:
-        people, current, former = _by_cohort(self.population)[:1], self.current, self.former
-        shares = {"never": 1 - current - former, "current": current, "former": former}
+    def initial_population(self) -> pd.DataFrame:
+        """Return the people of 2016, by sex, cohort and smoking status."""
+        people = _by_year_and_cohort(self.population)[:1]  # [2016 alone, sex, cohort]
+        shares = {
+            "never": self.prevalence.never,
+            "current": self.prevalence.current,
+            "former": self.prevalence.former,
+        }
         return pd.concat(
             _tidy(people * share).assign(cigarettes=status) for status, share in shares.items()
         )
 
-    def outside(self) -> pd.DataFrame:
-        return _tidy(_by_cohort(self.population) * (_AGE <= MAX_AGE)).query("value > 0")
+    def outside_population(self) -> pd.DataFrame:
+        """Return the size of each cohort in each year, until it passes age 99."""
+        people = np.where(_AGES <= MAX_AGE, _by_year_and_cohort(self.population), 0)
+        return _tidy(people).query("value > 0")
 
     def tables(self) -> dict[str, Table | pd.DataFrame]:
-        """The rates, and what follows from them in the status quo.
-
-        Like equation 6b, those that follow leave deaths aside.
-        """
-        initiation, cessation = _by_cohort(self.initiation), _by_cohort(self.cessation)
-        not_quit = [np.ones(cessation.shape[1:])]
-        smoking, never = [self.current * not_quit[0]], 1 - self.current - self.former
-        for starting, quitting in zip(initiation[:-1], cessation[:-1], strict=True):
-            smoking.append(smoking[-1] * (1 - quitting) + never * starting)
-            not_quit.append(not_quit[-1] * (1 - quitting))
-            never = never * (1 - starting)
+        """Return the tables that the model's formulas read, by name."""
+        mortality = {f"{status}_mortality": table for status, table in self.mortality.items()}
         return {
             "initiation": self.initiation,
             "cessation": self.cessation,
-            **{f"{status}_mortality": table for status, table in self.mortality.items()},
-            "smoking": _tidy(np.array(smoking)),
-            "peak_smoking": _tidy(np.maximum.accumulate(smoking)),
-            "not_quit": _tidy(np.array(not_quit)),
+            **mortality,
+            **self._status_quo_tables(),
+        }
+
+    def _status_quo_tables(self) -> dict[str, pd.DataFrame]:
+        """Project each cohort's smoking in the status quo. Like equation 6b, this ignores deaths.
+
+        `smoking` is the cohort's prevalence, and `peak_smoking` is its highest prevalence so far.
+        `not_quit` is the share of its smokers of 2016 who have not quit.
+        """
+        initiation = _by_year_and_cohort(self.initiation)
+        cessation = _by_year_and_cohort(self.cessation)
+        smoking = np.empty(cessation.shape)  # [year, sex, cohort]
+        not_quit = np.empty(cessation.shape)
+        smoking[0] = self.prevalence.current
+        not_quit[0] = 1
+        never = self.prevalence.never
+        for step in range(END_YEAR - START_YEAR):
+            smoking[step + 1] = smoking[step] * (1 - cessation[step]) + never * initiation[step]
+            not_quit[step + 1] = not_quit[step] * (1 - cessation[step])
+            never = never * (1 - initiation[step])
+        return {
+            "smoking": _tidy(smoking),
+            "peak_smoking": _tidy(np.maximum.accumulate(smoking, axis=0)),
+            "not_quit": _tidy(not_quit),
         }
 
 
-def packaged() -> Inputs:
-    rates, smoking = (packaged_tables(_HERE / x) for x in ("rates.csv", "smoking.csv"))
-    current, former = (_by_cohort(smoking[x])[0] for x in ("current", "former"))
-    return Inputs(
+def packaged() -> LevyInputs:
+    """Return the packaged inputs, which stand in for the paper's own."""
+    rates = packaged_tables(_HERE / "rates.csv")
+    smoking = packaged_tables(_HERE / "smoking.csv")
+    return LevyInputs(
         label=(
             "Packaged stand-ins for CISNET's tables: rates fitted to surveys up to 2012, and the "
             "us model's population. Give --data for the paper's own rates"
@@ -87,20 +135,25 @@ def packaged() -> Inputs:
             "Outside population: the us model's baseline",
         ),
         population=us_inputs.population(),
-        current=current,
-        former=former,
+        prevalence=StartingPrevalence(
+            current=_by_year_and_cohort(smoking["current"])[0],
+            former=_by_year_and_cohort(smoking["former"])[0],
+        ),
         initiation=rates["initiation"],
         cessation=rates["cessation"],
-        mortality={x: rates[f"{x}_mortality"] for x in _STATUSES},
+        mortality={status: rates[f"{status}_mortality"] for status in _STATUSES},
     )
 
 
-def from_files(data: Path) -> Inputs:
+def from_files(data: Path) -> LevyInputs:
+    """Return the inputs from a user's folder of CISNET's and the Census Bureau's files."""
     initiation = field_data.series_2012(data, "baseline_initiation_rate")
     cessation = field_data.series_2012(data, "baseline_cessation_rate")
-    mortality = {x: field_data.mortality_2012(data, x) for x in _STATUSES}
-    current, former = _prevalence_from_birth(initiation, cessation, mortality)
-    return Inputs(
+    mortality: dict[str, Table] = {
+        status: field_data.mortality_2012(data, status) for status in _STATUSES
+    }
+    prevalence = _prevalence_from_birth(initiation, cessation, mortality)
+    return LevyInputs(
         label=(
             "Your files: CISNET's 2012 rates, and the Census Bureau's population as a stand-in "
             "for the United Nations'"
@@ -112,8 +165,7 @@ def from_files(data: Path) -> Inputs:
             f"Outside population: Census Bureau, {', '.join(field_data.CENSUS_YEARS)}",
         ),
         population=field_data.population(data),
-        current=current,
-        former=former,
+        prevalence=prevalence,
         initiation=initiation,
         cessation=cessation,
         mortality=mortality,
@@ -122,46 +174,56 @@ def from_files(data: Path) -> Inputs:
 
 def _prevalence_from_birth(
     initiation: Table, cessation: Table, mortality: dict[str, Table]
-) -> tuple[Floats, Floats]:
-    """Current and former smokers in 2016, by equations 1-5.
+) -> StartingPrevalence:
+    """Follow each cohort from birth to 2016, by equations 1-5.
 
-    CISNET's own prevalence at an age already holds those who start at that age: a step too many.
+    CISNET's files have a column of prevalence too. We do not use it, because its value at an age
+    already includes the people who start at that age, which is one step ahead of the paper.
     """
-    never, current, former = np.ones((len(_SEX), len(_COHORT))), np.zeros(1), np.zeros(1)
+
+    def probability_until_2016(table: Table, age: int) -> Floats:
+        """Return [sex, cohort], with 0 for a cohort that has reached 2016, so that it stops."""
+        return np.where(_COHORTS + age < START_YEAR, _look_up(table, age), 0)
+
+    never = np.ones((len(SEXES), len(_COHORTS)))
+    current = np.zeros_like(never)
+    former = np.zeros_like(never)
     for age in range(MAX_AGE):
-        at = {"sex": _SEX, "cohort": _COHORT, "age": age}
-        starting, quitting, *dying = (
-            _lookup(table, at) * (_COHORT + age < START_YEAR)
-            for table in (initiation, cessation, *(mortality[x] for x in _STATUSES))
-        )
-        never, current, former = (
-            x * (1 - death) for x, death in zip((never, current, former), dying, strict=True)
-        )
-        never, current, former = (
-            never * (1 - starting),
-            current * (1 - quitting) + never * starting,
-            former + current * quitting,
-        )
+        starting = probability_until_2016(initiation, age)
+        quitting = probability_until_2016(cessation, age)
+        never_alive = never * (1 - probability_until_2016(mortality["never"], age))
+        current_alive = current * (1 - probability_until_2016(mortality["current"], age))
+        former_alive = former * (1 - probability_until_2016(mortality["former"], age))
+        never = never_alive * (1 - starting)  # Equation 1
+        current = current_alive * (1 - quitting) + never_alive * starting  # Equation 2
+        former = former_alive + current_alive * quitting  # Equation 3
+    # One division at the end does the work of the yearly correction factor (equations 4 and 5).
     alive = never + current + former
-    return current / alive, former / alive
+    return StartingPrevalence(current=current / alive, former=former / alive)
 
 
-def _by_cohort(table: Table) -> Floats:
-    """A cohort keeps its value at 99, since the transition may end after the cohort has left."""
-    age = np.minimum(_AGE, MAX_AGE)
-    return _lookup(table, {"sex": _SEX, "cohort": _COHORT, "age": age})
+def _by_year_and_cohort(table: Table) -> Floats:
+    """Return a table's values as [year, sex, cohort].
+
+    A cohort keeps its value of age 99 in later years. Equation 6b needs its cessation until the
+    switch to vaping is complete, which may be after the cohort has left the model.
+    """
+    return _look_up(table, np.minimum(_AGES, MAX_AGE))
 
 
-def _lookup(table: Table, at: dict[str, Any]) -> Floats:
-    values = table.lookup({**at, "year": at["cohort"] + at["age"]})
-    values, *columns = np.broadcast_arrays(values, *at.values())
-    if (gaps := np.isnan(values)).any():
-        place = ", ".join(f"{name} {x[gaps][0]}" for name, x in zip(at, columns, strict=True))
-        raise InputError(f"{table.source}: has no value for {place}")
+def _look_up(table: Table, age: int | Ints) -> Floats:
+    """Return [..., sex, cohort]: a table's value for each cohort at an age. A gap is refused."""
+    values = table.lookup({"sex": _SEXES, "cohort": _COHORTS, "age": age, "year": _COHORTS + age})
+    values, sexes, cohorts, ages = np.broadcast_arrays(values, _SEXES, _COHORTS, age)
+    is_gap = np.isnan(values)
+    if is_gap.any():
+        first_gap = f"sex {sexes[is_gap][0]}, cohort {cohorts[is_gap][0]}, age {ages[is_gap][0]}"
+        raise InputError(f"{table.source}: has no value for {first_gap}")
     return values
 
 
 def _tidy(values: Floats) -> pd.DataFrame:
-    axes = {"year": _YEAR.ravel()[: len(values)], "sex": SEXES, "cohort": _COHORT}
-    index = pd.MultiIndex.from_product(axes.values(), names=axes)
-    return pd.DataFrame({"value": values.ravel()}, index).reset_index()
+    """Turn [year from 2016, sex, cohort] into a table with a row for each value."""
+    years = START_YEAR + np.arange(len(values))
+    index = pd.MultiIndex.from_product([years, SEXES, _COHORTS], names=["year", "sex", "cohort"])
+    return pd.DataFrame({"value": values.ravel()}, index=index).reset_index()

@@ -1,8 +1,11 @@
 """Muhammad-Kah et al. (2019): a cohort of men, with and without a claim for smokeless tobacco.
 
-The paper's five-year step, survival and then transitions, is five death-first yearly steps with
-transitions in the last. Its two tables are not public: the packaged transitions are stand-ins, and
-the packaged deaths are NHANES's.
+Sections and tables are those of its Supplementary File 1. The paper's step (section 1.4) is five
+years of survival, followed by the transitions. Ours is five yearly steps, each with deaths first,
+of which only the last has transitions.
+
+The paper's transition probabilities and mortality data are not public. Unless the user gives their
+own, the transitions are stand-ins, and the deaths are those of a US survey (NHANES).
 """
 
 from pathlib import Path
@@ -16,7 +19,13 @@ from microsim.model.traits import Trait
 from microsim.studies.muhammad_kah_2019 import inputs
 from microsim.studies.muhammad_kah_2019.cohorts import staggered
 from microsim.studies.muhammad_kah_2019.inputs import coefficient_draws
-from microsim.studies.muhammad_kah_2019.pathways import PATHWAYS, TRANSITION_AGES, state
+from microsim.studies.muhammad_kah_2019.pathways import (
+    FIRST_AGE,
+    LAST_AGE,
+    PATHWAYS,
+    TRANSITION_AGES,
+    state_of,
+)
 from microsim.studies.muhammad_kah_2019.posterior import survivors
 from microsim.studies.muhammad_kah_2019.regressions import death_rate
 
@@ -28,15 +37,18 @@ they may start, quit, switch between or combine cigarettes and smokeless tobacco
 depends on that pathway, their years of use and their years since quitting. In the modified case a \
 claim of lower risk changes those probabilities."""
 
+START_YEAR = 2000
+COHORT_SIZE = 1e6
 PRODUCTS = ("cigarettes", "smokeless")
 
 PARAMETERS = {
-    # The excess relative risk ratios: against a smoker, or a former smoker for those who quit.
+    # The excess relative risk (ERR) ratios of section 1.4. A current user's excess risk is compared
+    # with a current smoker's, and a former user's with a former smoker's.
     "smokeless_ratio": 0.09,
     "former_smokeless_ratio": 0.04,
     "dual_ratio": 1,
     "former_dual_ratio": 1,
-    # Where the supplement can be read two ways.
+    # The supplement can be read in two ways on these points, which docs/studies.md explains.
     "former_risk_floor": 1.05,
     "former_risk_cap": 100,
     "switchers_recover": 1,
@@ -55,43 +67,53 @@ LABELS = {
     "claim": "Effect of the claim of lower risk (0 none, 1 full)",
 }
 
-# Policies look for these two names.
-_NAMES = {("never", "smoker"): "initiation", ("smoker", "former_smoker"): "cessation"}
+# Policies find their transitions by these two names. The rest are named after their pathways.
+_STANDARD_NAMES = {
+    inputs.PathwayChange(before="never", after="smoker"): "initiation",
+    inputs.PathwayChange(before="smoker", after="former_smoker"): "cessation",
+}
 
 
 def build(data: Path | None) -> Model:
-    moves, stand_ins = inputs.moves(data), "transitions" not in inputs.own_files(data)
-    warning = " The transitions here are stand-ins: the results show the method, and no more."
+    """Return the model, on the user's own tables if the folder `data` has any."""
+    probabilities = inputs.transition_probabilities(data)
+    tables = {}
+    for change, tables_by_case in probabilities.items():
+        for case, table in tables_by_case.items():
+            tables[_table_name(case, change)] = table
+
+    title = "Smokeless tobacco in a cohort of men (Muhammad-Kah et al. 2019)"
+    description = DESCRIPTION
+    modified_case = "Smokeless tobacco carries a claim of lower risk"
+    if "transitions" not in inputs.user_files(data):
+        title += ", with stand-in transitions"
+        description += (
+            " The transitions here are stand-ins: the results show the method, and no more."
+        )
+        modified_case += " (an illustrative stand-in)"
+
+    posterior_means = coefficient_draws(data).mean()
+    cohort = pd.DataFrame({"sex": ["male"], "age": FIRST_AGE, "value": COHORT_SIZE})
+    first_shares = dict.fromkeys(PATHWAYS, 0) | {"never": 1}
     return Model(
-        title="Smokeless tobacco in a cohort of men (Muhammad-Kah et al. 2019)"
-        + (", with stand-in transitions" if stand_ins else ""),
-        description=DESCRIPTION + (warning if stand_ins else ""),
+        title=title,
+        description=description,
         inputs=inputs.label(data),
         sources=inputs.sources(data),
-        start_year=2000,
-        end_year=2060,
-        max_age=73,
+        start_year=START_YEAR,
+        end_year=START_YEAR + LAST_AGE - FIRST_AGE,
+        max_age=LAST_AGE,
         oldest="exit",
         order="death-first",
+        # Men start and quit only at these ages, so the bands remember the exact age.
         products=dict.fromkeys(PRODUCTS, Product(age_bands=TRANSITION_AGES)),
-        traits={"pathway": Trait(shares={name: int(name == "never") for name in PATHWAYS})},
+        traits={"pathway": Trait(shares=first_shares)},
         labels=LABELS,
-        parameters={**PARAMETERS, **coefficient_draws(data).mean()},
-        tables={
-            _table(case, *move): table
-            for move, cases in moves.items()
-            for case, table in cases.items()
-        },
-        formulas={
-            "never_rate": death_rate("never"),
-            **_as_a_smoker("cigarettes"),
-            **_as_a_smoker("smokeless"),
-            "smokeless_risk": "1 + smokeless_ratio * (smokeless_current - 1)",
-            "former_smokeless_risk": "1 + former_smokeless_ratio * (smokeless_former - 1)",
-            "switcher_risk": "where(switchers_recover, cigarettes_former, cigarettes_current)",
-        },
-        population=Population(initial=pd.DataFrame({"sex": ["male"], "age": 13, "value": 1e6})),
-        transitions=tuple(_transition(*move) for move in moves),
+        parameters={**PARAMETERS, **posterior_means},
+        tables=tables,
+        formulas=_risk_formulas(),
+        population=Population(initial=cohort),
+        transitions=tuple(_transition(change) for change in probabilities),
         mortality=Mortality(
             never_user="never_rate",
             risks=tuple(
@@ -100,40 +122,56 @@ def build(data: Path | None) -> Model:
                 if name != "never"
             ),
         ),
-        scenarios={
-            "modified": Scenario(
-                description="Smokeless tobacco carries a claim of lower risk"
-                + (" (an illustrative stand-in)" if stand_ins else ""),
-                parameters={"claim": 1},
-            )
-        },
+        scenarios={"modified": Scenario(description=modified_case, parameters={"claim": 1})},
     )
 
 
-def _as_a_smoker(product: str) -> dict[str, str]:
-    """Years come from the ages at starting and quitting, which take far fewer states."""
-    last_use = f"where({product} == 'former', {product}_age_at_quit, age)"
-    current, former = (
-        f"{death_rate(status, f'{product}_time_')} / never_rate" for status in ("current", "former")
-    )
+def _risk_formulas() -> dict[str, str]:
+    """Return the formulas from which each pathway's risk is built (the notes to Table 1.1)."""
     return {
-        f"{product}_time_smoked": f"{last_use} - {product}_age_at_start",
-        f"{product}_time_quit": f"age - {product}_age_at_quit",
-        f"{product}_current": current,
-        f"{product}_former": f"min(max({former}, former_risk_floor), former_risk_cap)",
+        "never_rate": death_rate("never"),
+        **_risks_as_if_smoked("cigarettes"),
+        **_risks_as_if_smoked("smokeless"),
+        # These are the paper's RR_MST and RR_FMST, where MST is its name for smokeless tobacco.
+        "smokeless_risk": "1 + smokeless_ratio * (smokeless_current - 1)",
+        "former_smokeless_risk": "1 + former_smokeless_ratio * (smokeless_former - 1)",
+        "switcher_risk": "where(switchers_recover, cigarettes_former, cigarettes_current)",
     }
 
 
-def _transition(before: str, after: str) -> Transition:
-    base, modified = (_table(case, before, after) for case in inputs.CASES)
+def _risks_as_if_smoked(product: str) -> dict[str, str]:
+    """Return formulas that apply the smokers' regressions to a man's history with one product.
+
+    `<product>_current` and `<product>_former` are the relative risks of a current and of a former
+    smoker who has this man's years of use of the product, and his years since quitting it. Those
+    durations are worked out from his ages at starting and quitting, because a model needs far
+    fewer states to remember two ages than to count the years.
+    """
+    years_used = f"{product}_time_smoked"
+    years_quit = f"{product}_time_quit"
+    age_at_last_use = f"where({product} == 'former', {product}_age_at_quit, age)"
+    current_risk = f"{death_rate('current', years_used, years_quit)} / never_rate"
+    former_risk = f"{death_rate('former', years_used, years_quit)} / never_rate"
+    return {
+        years_used: f"{age_at_last_use} - {product}_age_at_start",
+        years_quit: f"age - {product}_age_at_quit",
+        f"{product}_current": current_risk,
+        f"{product}_former": f"min(max({former_risk}, former_risk_floor), former_risk_cap)",
+    }
+
+
+def _transition(change: inputs.PathwayChange) -> Transition:
+    """Return a transition whose probability goes from the base case's to the modified case's."""
+    base = _table_name("base", change)
+    modified = _table_name("modified", change)
     return Transition(
-        name=_NAMES.get((before, after), f"{before} > {after}"),
-        from_={"pathway": (before,)},
-        to=state(after),
+        name=_STANDARD_NAMES.get(change, f"{change.before} > {change.after}"),
+        from_={"pathway": (change.before,)},
+        to=state_of(change.after),
         probability=f"(1 - claim) * {base} + claim * {modified}",
         ages=TRANSITION_AGES,
     )
 
 
-def _table(case: str, before: str, after: str) -> str:
-    return f"{case}__{before}__{after}"
+def _table_name(case: str, change: inputs.PathwayChange) -> str:
+    return f"{case}__{change.before}__{change.after}"

@@ -1,12 +1,17 @@
-"""Every posterior draw through the cohort, five years at a time (section 1.4).
+"""Carries each posterior draw through the cohort of Muhammad-Kah et al. (2019), as in section 1.4.
 
-The engines take one set of parameters, and hold every sex, age and state. One cohort is in few of
-those at a time, so here the model's own rules are evaluated for just those, and for many draws.
+Running an engine for each of 10,000 draws would be slow, since an engine takes one set of
+parameters, and works out rates for every sex, age and state. A single cohort has one sex and one
+age at a time, and is in few of the states. So this module evaluates the model's own rules for just
+those states, and for many draws at once.
+
+A *state* is a numbered combination of a man's pathway and his ages at starting and quitting. A
+*plan* is one scenario of the model as arrays: where each state leads, and with what probability.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -17,44 +22,92 @@ from microsim.estimation.inputs import numbers, require_columns
 from microsim.model import Model, require_model
 from microsim.model.scope import Scope
 from microsim.ndarrays import Floats, Ints
-from microsim.studies.muhammad_kah_2019.pathways import TRANSITION_AGES
+from microsim.studies.muhammad_kah_2019.pathways import (
+    FIRST_AGE,
+    LAST_AGE,
+    PERIOD_YEARS,
+    TRANSITION_AGES,
+)
 from microsim.studies.muhammad_kah_2019.regressions import COEFFICIENTS
 from microsim.tables import SEXES
 from microsim.workers.progress import Bar
 
-_DRAWS_AT_ONCE = 1_000
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_DRAWS_AT_ONCE = 1_000  # This bounds the memory of the arrays by state and draw.
 _MALE = SEXES.index("male")
-_FIRST_AGE = 13
 
 
 def survivors(model: Model, draws: pd.DataFrame) -> pd.DataFrame:
-    """The men alive at 73: a row for each row of `coefficient_draws`, and a column a scenario."""
-    require_columns(draws, "draws", COEFFICIENTS)
-    if stray := [name for name in draws if name not in COEFFICIENTS]:
-        raise InputError(f"draws: {stray[0]!r} is not a coefficient; set it on the model")
-    values = {name: numbers(draws[name], name, signed=True) for name in COEFFICIENTS}
+    """Return the number of men alive at 73, for each draw of the regressions' coefficients.
+
+    The cohort moves five years at a time, as in the paper, by the model's own rules. So the answer
+    follows the model's other parameters and its scenarios, and has no simulation noise.
+
+    Args:
+        model: `muhammad-kah-2019`, with any parameters and scenarios.
+        draws: The table that `coefficient_draws` returns, or some of its rows.
+
+    Returns:
+        A table with the index of `draws`, and a column for each scenario.
+
+    Raises:
+        InputError: If the model is not the study's single cohort, if the columns of `draws` are not
+            the 15 coefficients, or if a draw gives a probability of death outside 0 to 1.
+
+    Example:
+        >>> import microsim
+        >>> from microsim.studies.muhammad_kah_2019 import coefficient_draws, survivors
+        >>> model = microsim.load_model("muhammad-kah-2019")
+        >>> alive = survivors(model, coefficient_draws()[:20])
+        >>> alive.columns.tolist(), len(alive)
+        (['baseline', 'modified'], 20)
+    """
+    coefficients = _checked_coefficients(draws)
     planner = Planner(require_model(model))
-    _require_the_cohort(planner)
-    cohorts = {name: _Cohort(plan) for name, plan in planner.plans().items()}
-    starts = range(0, len(draws), _DRAWS_AT_ONCE)
-    batches = []
-    for start in Bar(starts, unit="batch"):
-        some = {name: x[start : start + _DRAWS_AT_ONCE] for name, x in values.items()}
-        batches.append(pd.DataFrame({name: x.survivors(some) for name, x in cohorts.items()}))
-    return pd.concat(batches).set_axis(draws.index)
+    _require_single_cohort(planner)
+    cohorts = {scenario: _FiveYearCohort(plan) for scenario, plan in planner.plans().items()}
+
+    tables = []
+    for start in Bar(range(0, len(draws), _DRAWS_AT_ONCE), unit="batch"):
+        batch = coefficients.iloc[start : start + _DRAWS_AT_ONCE]
+        alive = {scenario: cohort.survivors(batch) for scenario, cohort in cohorts.items()}
+        tables.append(pd.DataFrame(alive))
+    return pd.concat(tables).set_axis(draws.index)
 
 
-def _require_the_cohort(planner: Planner) -> None:
-    model, entry = planner.model, planner.entry
+def _checked_coefficients(draws: pd.DataFrame) -> pd.DataFrame:
+    """Return the draws as floats, and refuse a column that is missing or is not a coefficient."""
+    require_columns(draws, "draws", COEFFICIENTS)
+    for column in draws:
+        if column not in COEFFICIENTS:
+            raise InputError(f"draws: {column!r} is not a coefficient; set it on the model")
+    return pd.DataFrame({name: numbers(draws[name], name, signed=True) for name in COEFFICIENTS})
+
+
+def _require_single_cohort(planner: Planner) -> None:
+    """Refuse a model for which five-year steps would not give the engines' answer."""
+    model = planner.model
+    entry = (
+        planner.entry
+    )  # The people who enter the model: at the start, by birth and by migration.
     require_equations(model)
-    if not (
-        set(COEFFICIENTS) <= set(model.parameters)
-        and (model.order, model.steps, model.max_age) == ("death-first", 60, 73)
-        and all(x.ages and set(x.ages) <= set(TRANSITION_AGES) for x in model.transitions)
-        and (set(entry.initial.sex), set(entry.initial.age)) == ({_MALE}, {_FIRST_AGE})
-        and not (len(entry.births.value) or len(entry.migrants.value) or model.population.scale_to)
-        and not (model.continuous_traits or model.recentre)
-    ):
+    requirements = (
+        set(COEFFICIENTS) <= set(model.parameters),
+        model.order == "death-first",
+        model.steps == LAST_AGE - FIRST_AGE,
+        model.max_age == LAST_AGE,
+        all(move.ages and set(move.ages) <= set(TRANSITION_AGES) for move in model.transitions),
+        set(entry.initial.sex) == {_MALE},
+        set(entry.initial.age) == {FIRST_AGE},
+        len(entry.births.value) == 0,
+        len(entry.migrants.value) == 0,
+        not model.population.scale_to,
+        not model.continuous_traits,
+        not model.recentre,
+    )
+    if not all(requirements):
         raise InputError(
             "survivors needs this study's single cohort of men from 13 to 73, with transitions "
             "every five years and no continuous or re-centred traits; for any other model, "
@@ -64,64 +117,116 @@ def _require_the_cohort(planner: Planner) -> None:
 
 @dataclass(frozen=True)
 class _Period:
-    ages: Ints  # [year]
-    states: Ints  # those that anyone is in
-    matrix: Any  # sparse: [state in the next period, state in this]
+    """Five years of the cohort's life."""
+
+    ages: Ints  # [year] the age at the start of each yearly step
+    states: Ints  # the states that anyone is in when the period begins
+    transition_matrix: "csr_array"  # [state of the next period, state of this one]
 
 
-class _Cohort:
+class _FiveYearCohort:
+    """The cohort in one scenario. Its transition matrices are built once, and serve every draw."""
+
     def __init__(self, plan: Plan) -> None:
-        self._plan, self._model = plan, plan.rates.model
-        scenario = self._model.scenarios.get(plan.scenario)
-        self._drawn = set(COEFFICIENTS) - set(scenario.parameters if scenario else ())
-        states, position = np.unique(plan.entry.initial.state, return_inverse=True)
-        self._first = np.bincount(position, plan.entry.initial.value)
-        self._periods = list(self._walk(states))
+        self._states = plan.states
+        self._rates = plan.rates
+        self._model = _without_drawn_parameters(plan)
+        initial = plan.entry.initial
+        first_states, state_of_row = np.unique(initial.state, return_inverse=True)
+        self._first_people = np.bincount(state_of_row, weights=initial.value)  # [state]
+        self._periods = list(self._make_periods(first_states))
 
-    def survivors(self, draws: dict[str, Floats]) -> Floats:
-        """[draw]"""
-        size = len(draws[COEFFICIENTS[0]])
-        people = np.repeat(self._first[:, None], size, axis=1)  # [state, draw]
+    def survivors(self, draws: pd.DataFrame) -> Floats:
+        """Return [draw]: the men alive at the end. Each period has survival, then transitions."""
+        people = np.repeat(self._first_people[:, None], len(draws), axis=1)  # [state, draw]
         for period in self._periods:
-            people = period.matrix @ (people * self._survival(period, draws, size))
+            people = period.transition_matrix @ (people * self._survival(period, draws))
         return people.sum(axis=0)
 
-    def _walk(self, present: Ints) -> Iterator[_Period]:
+    def _make_periods(self, states: Ints) -> Iterator[_Period]:
+        """Yield each period in turn, given the states that anyone is in when the first begins."""
         from scipy.sparse import csr_array
 
-        states, rates = self._plan.states, self._plan.rates
-        for age in TRANSITION_AGES:
-            before = present
-            for _ in range(4):  # Only the counters move, if any rule reads one.
-                present = states.stay[present].astype(np.int64)
-            exits = rates.values(age - _FIRST_AGE)[_MALE, age, rates.exit_column[present]]
-            chances = np.column_stack([1 - exits.sum(axis=1), exits])
-            targets = np.c_[states.stay[present], states.target[states.age_class[age], present]]
-            source, way = np.nonzero(chances > 0)
-            present, target = np.unique(targets[source, way], return_inverse=True)
-            matrix = csr_array(
-                (chances[source, way], (target, source)), (len(present), len(before))
-            )
-            yield _Period(np.arange(age - 4, age + 1), before, matrix)
+        for last_age in TRANSITION_AGES:
+            ages = np.arange(last_age - PERIOD_YEARS + 1, last_age + 1)
+            states_at_last_age = states
+            for _ in range(PERIOD_YEARS - 1):
+                states_at_last_age = self._after_a_quiet_year(states_at_last_age)
 
-    def _survival(self, period: _Period, draws: dict[str, Floats], size: int) -> Floats:
-        """[state, draw] the probability of living through the period."""
-        model, rates, states = self._model, self._plan.rates, self._plan.states
-        fixed = {name: x for name, x in model.parameters.items() if name not in self._drawn}
-        model = model.model_copy(update={"parameters": fixed})
-        survival, present = np.ones((len(period.states), size)), period.states
+            # Only the moves that can happen go in the matrix, and only the states that they reach.
+            probabilities, destinations = self._moves(states_at_last_age, last_age)
+            origin, move = np.nonzero(probabilities > 0)
+            next_states, destination = np.unique(destinations[origin, move], return_inverse=True)
+            transition_matrix = csr_array(
+                (probabilities[origin, move], (destination, origin)),
+                shape=(len(next_states), len(states)),
+            )
+            yield _Period(ages, states, transition_matrix)
+            states = next_states
+
+    def _after_a_quiet_year(self, states: Ints) -> Ints:
+        """Return where each state leads without a transition. Only counters of years can change."""
+        return self._states.stay[states].astype(np.int64)
+
+    def _moves(self, states: Ints, age: int) -> tuple[Floats, Ints]:
+        """Return the probabilities and the destinations, as [state, move]. Move 0 is to stay."""
+        step = age - FIRST_AGE
+        exit_probabilities = self._rates.values(step)[_MALE, age, self._rates.exit_column[states]]
+        exit_destinations = self._states.target[self._states.age_class[age], states]
+        probabilities = np.column_stack([1 - exit_probabilities.sum(axis=1), exit_probabilities])
+        destinations = np.column_stack([self._states.stay[states], exit_destinations])
+        return probabilities, destinations
+
+    def _survival(self, period: _Period, draws: pd.DataFrame) -> Floats:
+        """Return [state, draw]: the probability of living through a period."""
+        survival = np.ones((len(period.states), len(draws)))
+        states = period.states
         for age in period.ages:
-            known = {"sex": np.array("male"), "age": age, **draws}
-            known["year"] = model.start_year + age - _FIRST_AGE
-            columns, position = np.unique(rates.death_column[present], return_inverse=True)
-            death = np.empty((len(columns), size))
-            for cells in rates.cells:
-                if (own := (columns >= cells.start) & (columns < cells.stop)).any():
-                    batch = {x: v[columns[own] - cells.start, None] for x, v in cells.batch.items()}
-                    scope = Scope(model, {**known, **states.variables.spell(batch)})
-                    death[own] = cells.rule.probability(scope, lambda _: 1.0)
-            if not (death.min() >= 0 and death.max() <= 1):
-                raise InputError(f"draws: one gives an impossible probability of death at {age}")
-            survival *= 1 - death[position]
-            present = states.stay[present].astype(np.int64)
+            survival *= 1 - self._death_probabilities(states, age, draws)
+            states = self._after_a_quiet_year(states)
         return survival
+
+    def _death_probabilities(self, states: Ints, age: int, draws: pd.DataFrame) -> Floats:
+        """Return [state, draw]: the probability of dying within a year, by the model's rules.
+
+        States that no rule tells apart share a *rate column*, and each column is evaluated once.
+        Each rule owns a range of the columns, and keeps an example of a state for each of them.
+        """
+        shared_variables = {
+            "sex": np.array("male"),
+            "age": age,
+            "year": self._model.start_year + age - FIRST_AGE,
+            **{name: draws[name].to_numpy() for name in COEFFICIENTS},  # [draw]
+        }
+        columns, column_of_state = np.unique(self._rates.death_column[states], return_inverse=True)
+        probabilities = np.empty((len(columns), len(draws)))
+        for cells in self._rates.cells:
+            is_of_rule = (columns >= cells.start) & (columns < cells.stop)
+            if not is_of_rule.any():
+                continue
+            positions = columns[is_of_rule] - cells.start
+            examples = {name: codes[positions, None] for name, codes in cells.batch.items()}
+            state_variables = self._states.variables.spell(examples)  # [column, 1]
+            scope = Scope(self._model, {**shared_variables, **state_variables})
+            probabilities[is_of_rule] = cells.rule.probability(scope, _no_recentring)
+        if not (probabilities.min() >= 0 and probabilities.max() <= 1):  # NaN fails this too.
+            raise InputError(f"draws: one gives an impossible probability of death at {age}")
+        return probabilities[column_of_state]
+
+
+def _without_drawn_parameters(plan: Plan) -> Model:
+    """Return a scenario's model without the coefficients, so that its rules read the draws instead.
+
+    A coefficient that the scenario itself sets stays a parameter, and so is not drawn.
+    """
+    model = plan.rates.model
+    scenario = model.scenarios.get(plan.scenario)
+    set_by_scenario = scenario.parameters if scenario else {}
+    drawn = set(COEFFICIENTS) - set(set_by_scenario)
+    fixed = {name: value for name, value in model.parameters.items() if name not in drawn}
+    return model.model_copy(update={"parameters": fixed})
+
+
+def _no_recentring(_hazard: str) -> float:
+    """Return the factor by which a rule multiplies a hazard that is not re-centred on a mean."""
+    return 1.0

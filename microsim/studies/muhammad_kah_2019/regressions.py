@@ -1,41 +1,77 @@
-"""The three Poisson regressions of mortality (section 1.3), as draws and as formulas."""
+"""The three Poisson regressions of mortality in Muhammad-Kah et al. (2019).
+
+Never, current and former smokers each have a regression for the log of their death rate. The terms
+are in the notes to the supplement's Table 1.1, and the Bayesian method is in its section 1.3. This
+module samples the posterior of the coefficients, and writes each regression as an expression in
+which the coefficients are parameters of the model.
+"""
 
 import pandas as pd
 
 from microsim.errors import InputError, Problems
 from microsim.estimation.poisson import fit_poisson_mortality
 
-_AGE = ("age", "age**2")
+# Each regression's terms, besides its intercept. The paper calls the two durations YSM and YQSM.
 TERMS = {
-    "never": _AGE,
-    "current": (*_AGE, "years_smoked", "age * years_smoked"),
-    "former": (*_AGE, "years_smoked", "years_quit", "age * years_smoked", "age * years_quit"),
+    "never": ("age", "age**2"),
+    "current": ("age", "age**2", "years_smoked", "age * years_smoked"),
+    "former": (
+        "age",
+        "age**2",
+        "years_smoked",
+        "years_quit",
+        "age * years_smoked",
+        "age * years_quit",
+    ),
 }
 
-
-def coefficient(status: str, term: str) -> str:
-    """Its name as a parameter, such as `current_age_by_years_smoked`."""
-    return f"{status}_{term.replace('**2', '_squared').replace(' * ', '_by_')}"
-
-
-COEFFICIENTS = [coefficient(x, term) for x in TERMS for term in ("intercept", *TERMS[x])]
+# The length of the Markov chain, as in the pseudocode of section 1.4.
+_DRAWS = 10_000
+_BURN_IN = 2_000
 
 
-def death_rate(status: str, years: str = "years_") -> str:
-    """A regression as an expression, in which the names of the two spans begin with `years`."""
-    terms = (f"{coefficient(status, x)} * {x.replace('years_', years)}" for x in TERMS[status])
-    return f"exp({' + '.join([coefficient(status, 'intercept'), *terms])})"
+def coefficient_name(status: str, term: str) -> str:
+    """Return the name of a term's coefficient, such as `current_age_by_years_smoked`."""
+    term_in_words = term.replace("**2", "_squared").replace(" * ", "_by_")
+    return f"{status}_{term_in_words}"
 
 
-def sample(mortality: pd.DataFrame, source: str) -> pd.DataFrame:
-    """10,000 draws after 2,000: a row a draw, and a column a coefficient."""
-    draws, problems = [], Problems()
+COEFFICIENTS = [
+    coefficient_name(status, term)
+    for status, terms in TERMS.items()
+    for term in ("intercept", *terms)
+]
+
+
+def death_rate(
+    status: str, years_smoked: str = "years_smoked", years_quit: str = "years_quit"
+) -> str:
+    """Return an expression for the death rate of one smoking status.
+
+    `years_smoked` and `years_quit` are the names by which the expression refers to those durations.
+    """
+    summands = [coefficient_name(status, "intercept")]
+    for term in TERMS[status]:
+        renamed_term = term.replace("years_smoked", years_smoked).replace("years_quit", years_quit)
+        summands.append(f"{coefficient_name(status, term)} * {renamed_term}")
+    linear_predictor = " + ".join(summands)
+    return f"exp({linear_predictor})"
+
+
+def sample_posterior(mortality: pd.DataFrame, source: str) -> pd.DataFrame:
+    """Sample the regressions by Metropolis-Hastings: a row for each draw, a column a coefficient.
+
+    `mortality` has the deaths and person-years of groups of men. `source` names it in messages.
+    """
+    draws_by_status = []
+    problems = Problems()
     for seed, (status, terms) in enumerate(TERMS.items()):
         with problems.at(f"{source}: {status} smokers"):
             rows = mortality[mortality["cigarettes"] == status]
-            fit = fit_poisson_mortality(rows, terms, draws=10_000, burn_in=2_000, seed=seed)
+            fit = fit_poisson_mortality(rows, terms, draws=_DRAWS, burn_in=_BURN_IN, seed=seed)
             if not fit.converged:
                 raise InputError("the regression did not converge; it needs more deaths")
-            draws.append(fit.draws.rename(columns={x: coefficient(status, x) for x in fit.draws}))
+            names = {term: coefficient_name(status, term) for term in fit.draws.columns}
+            draws_by_status.append(fit.draws.rename(columns=names))
     problems.raise_any()
-    return pd.concat(draws, axis=1)
+    return pd.concat(draws_by_status, axis=1)

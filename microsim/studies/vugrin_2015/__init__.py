@@ -1,12 +1,17 @@
 """Vugrin et al. (2015): cigarettes and a new product in the US, with births and migration.
 
-Equations 1-9 of appendix S1 are the general model, transition-first with an open last age. The
-letters of the tables and transitions, and the Greek names, are those of appendix S2.
+Equations 1-9 of appendix S1 are our general model, with transitions before deaths in each year, and
+with a last age that stands for 100 and over. The tables, the figure and the Greek names here are
+those of appendix S2.
+
+As in Table N, two letters name a state: the status for cigarettes, and then for the new product.
+Each is N (never), C (current) or F (former), so a smoker who has switched is "FC". A star matches
+any status.
 """
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -23,29 +28,42 @@ beta of smokers switch to it and gamma add it (beta_b and gamma_b in B); delta o
 quit. It recruits epsilon times as many never users as cigarettes did; eta of those would have \
 smoked. Each year theta of its young users switch to cigarettes and iota add them."""
 
-# Table M: the value, and the range that the paper explores.
+PRODUCTS = ("cigarettes", "new_product")
+_STATUS_OF_LETTER = {"N": "never", "C": "current", "F": "former"}
+
+
+class ParameterRange(NamedTuple):
+    """A parameter's base value, and the range that the paper explores."""
+
+    base: float
+    low: float
+    high: float
+
+
+# Table M. `LABELS` says what each parameter means.
 NEW_PRODUCT = {
-    "alpha": (0.25, 0.01, 0.5),
-    "beta": (0.015, 0, 0.03),
-    "gamma": (0.015, 0, 0.03),
-    "delta": (0.25, 0, 0.5),
-    "epsilon": (0.5, 0.25, 0.75),
-    "eta": (0.5, 0.25, 0.75),
-    "theta": (0.05, 0, 0.1),
-    "iota": (0.05, 0, 0.1),
-    "beta_b": (0.01, 0, 0.03),
-    "gamma_b": (0.02, 0, 0.03),
+    "alpha": ParameterRange(0.25, low=0.01, high=0.5),
+    "beta": ParameterRange(0.015, low=0, high=0.03),
+    "gamma": ParameterRange(0.015, low=0, high=0.03),
+    "delta": ParameterRange(0.25, low=0, high=0.5),
+    "epsilon": ParameterRange(0.5, low=0.25, high=0.75),
+    "eta": ParameterRange(0.5, low=0.25, high=0.75),
+    "theta": ParameterRange(0.05, low=0, high=0.1),
+    "iota": ParameterRange(0.05, low=0, high=0.1),
+    "beta_b": ParameterRange(0.01, low=0, high=0.03),
+    "gamma_b": ParameterRange(0.02, low=0, high=0.03),
 }
 
 PARAMETERS = {
-    **{name: value for name, (value, *_) in NEW_PRODUCT.items()},
-    "launch_year": 2003,  # the first in which anyone uses the new product
+    **{name: parameter.base for name, parameter in NEW_PRODUCT.items()},
+    # Section S2.2.1 gives these two.
+    "launch_year": 2003,
     "last_start_age": 30,
     # The paper's model has these three, and sets them to 0.
-    "dual_initiation": 0,  # as a share of smoking initiation
+    "dual_initiation": 0,
     "relapse": 0,
     "new_product_relapse": 0,
-    # Switches, for the scenarios.
+    # The switches that the scenarios set.
     "launched": 0,
     "scenario_b": 0,
 }
@@ -70,44 +88,29 @@ LABELS = {
     "scenario_b": "Scenario B's rates apply (1 yes, 0 no)",
 }
 
+# `initiation`, `cessation`, `current_risk` (Table I) and `former_risk` (Table L) are input tables.
+# A condition counts as 1 where it holds, and as 0 elsewhere.
 FORMULAS = {
-    "on_sale": "launched and year + 1 >= launch_year",  # The paper dates a step by its end.
+    # The paper dates a yearly step by its end, and we date it by its start.
+    "on_sale": "launched and year + 1 >= launch_year",
     "young": "age <= last_start_age",
     "starting": "young * initiation",
+    # Table M's transitions b, a, g and j, in that order.
     "starting_cigarettes": "(1 - on_sale * epsilon * eta) * starting",
     "starting_new_product": "on_sale * epsilon * starting",
     "switching": "on_sale * where(scenario_b, beta_b, beta)",
     "adding": "on_sale * where(scenario_b, gamma_b, gamma)",
+    # The relative risks of one product alone, from Table N. A "user" is one of the new product.
     "current_user_risk": "1 + alpha * (current_risk - 1)",
-    # S2.1.4.4 caps a former smoker's risk. Table L is within the cap, until Table I is drawn.
+    # Section S2.1.4.4 caps a former smoker's risk at a current smoker's. Table L keeps within that
+    # cap, so `min` matters only when an uncertainty analysis draws other values for Table I.
     "former_smoker_risk": "min(former_risk, current_risk)",
     "former_user_risk": "1 + alpha * (min(risk_had_they_smoked, current_risk) - 1)",
+    # This looks up Table L at the age of quitting the new product.
     "risk_had_they_smoked": "former_risk(cigarettes_age_at_quit=new_product_age_at_quit)",
 }
 
-# Figure F. A state is its status for cigarettes, then for the new product: Never, Current, Former.
-TRANSITIONS = (
-    ("new-product-initiation", "NN", "NC", "starting_new_product"),  # a
-    ("initiation", "NN", "CN", "starting_cigarettes"),  # b
-    ("switch-to-cigarettes", "NC", "CF", "young * theta"),  # c
-    ("new-product-cessation", "NC", "NF", "cessation"),  # d
-    ("dual-initiation", "NN", "CC", "on_sale * dual_initiation * starting"),  # e
-    ("cessation", "CN", "FN", "max(cessation - delta * (switching + adding), 0)"),  # f
-    ("switch-to-new-product", "CN", "FC", "switching"),  # g
-    ("former-smoker-starts-new-product", "FN", "FC", "starting_new_product"),  # h
-    ("add-cigarettes", "NC", "CC", "young * iota"),  # i
-    ("add-new-product", "CN", "CC", "adding"),  # j
-    ("former-user-starts-cigarettes", "NF", "CF", "starting_cigarettes"),  # k
-    ("dual-user-quits-cigarettes", "CC", "FC", "cessation"),  # l to p
-    ("dual-user-quits-new-product", "CC", "CF", "cessation"),
-    ("dual-user-quits-both", "CC", "FF", "cessation"),
-    ("former-user-quits-cigarettes", "CF", "FF", "cessation"),
-    ("former-smoker-quits-new-product", "FC", "FF", "cessation"),
-    ("relapse", "F*", "C*", "relapse"),
-    ("new-product-relapse", "*F", "*C", "new_product_relapse"),
-)
-
-# Table N.
+# Table N: each state's risk of death, relative to that of NN.
 RELATIVE_RISKS = {
     "CN": "current_risk",
     "FN": "former_smoker_risk",
@@ -119,14 +122,14 @@ RELATIVE_RISKS = {
     "FF": "max(former_smoker_risk, former_user_risk)",
 }
 
-PRODUCTS = ("cigarettes", "new_product")
-
 
 def build(data: Path | None) -> Model:
+    """Return the model, with CISNET's rates if `data` is a folder of CISNET's files."""
     return define(inputs.tables(data), data)
 
 
 def define(tables: Mapping[str, pd.DataFrame], data: Path | None = None) -> Model:
+    """Return the model on tables like those of `inputs.tables`. `data` only labels their source."""
     return Model(
         title="A new tobacco product in the United States (Vugrin et al. 2015)",
         description=DESCRIPTION,
@@ -135,30 +138,28 @@ def define(tables: Mapping[str, pd.DataFrame], data: Path | None = None) -> Mode
         observed=tables["observed"],
         start_year=2000,
         end_year=2050,
-        max_age=100,
+        max_age=inputs.MAX_AGE,
         oldest="open",
         order="transition-first",
-        products=dict.fromkeys(PRODUCTS, Product(age_bands=(40, 50, 60))),  # as in Table L
+        # People remember their age at quitting in the bands of Table L.
+        products=dict.fromkeys(PRODUCTS, Product(age_bands=(40, 50, 60))),
         labels=LABELS,
         parameters=PARAMETERS,
         tables={name: tables[name] for name in inputs.RATES},
         formulas=FORMULAS,
         population=Population(
             initial=inputs.initial(tables),
-            birth_rate="births",
+            birth_rate="births",  # Equation 6
             fertile_ages=(15, 34),
-            migration_rate="migration",
+            migration_rate="migration",  # Equation 5
             migrant_mix=tables["migrant_mix"],
         ),
-        transitions=tuple(
-            Transition(name=name, from_=_state(before), to=_state(after), probability=probability)
-            for name, before, after, probability in TRANSITIONS
-        ),
-        mortality=Mortality(
+        transitions=_transitions(),
+        mortality=Mortality(  # Equation 7
             never_user="never_mortality",
             risks=tuple(
-                Risk(when=_state(state), relative_risk=risk)
-                for state, risk in RELATIVE_RISKS.items()
+                Risk(when=_condition(letters), relative_risk=risk)
+                for letters, risk in RELATIVE_RISKS.items()
             ),
         ),
         scenarios={
@@ -171,14 +172,63 @@ def define(tables: Mapping[str, pd.DataFrame], data: Path | None = None) -> Mode
                 parameters={"launched": 1, "scenario_b": 1},
             ),
         },
-        uncertainty={
-            name: Uncertain(distribution="uniform", low=low, high=high)
-            for name, (_, low, high) in NEW_PRODUCT.items()
-        }
-        | {"current_risk": Uncertain(distribution="lognormal")},  # Table I's intervals
+        uncertainty=_uncertainty(),
     )
 
 
-def _state(letters: str) -> dict[str, Any]:
-    statuses = {"N": "never", "C": "current", "F": "former"}
-    return {name: statuses[x] for name, x in zip(PRODUCTS, letters, strict=True) if x != "*"}
+def _transitions() -> tuple[Transition, ...]:
+    """Return the transitions of Figure F. The comments give its letters."""
+    return (
+        _move("new-product-initiation", "NN", "NC", "starting_new_product"),  # a
+        _move("initiation", "NN", "CN", "starting_cigarettes"),  # b
+        _move("switch-to-cigarettes", "NC", "CF", "young * theta"),  # c
+        _move("new-product-cessation", "NC", "NF", "cessation"),  # d
+        _move("dual-initiation", "NN", "CC", "on_sale * dual_initiation * starting"),  # e
+        _move("cessation", "CN", "FN", "max(cessation - delta * (switching + adding), 0)"),  # f
+        _move("switch-to-new-product", "CN", "FC", "switching"),  # g
+        _move("former-smoker-starts-new-product", "FN", "FC", "starting_new_product"),  # h
+        _move("add-cigarettes", "NC", "CC", "young * iota"),  # i
+        _move("add-new-product", "CN", "CC", "adding"),  # j
+        _move("former-user-starts-cigarettes", "NF", "CF", "starting_cigarettes"),  # k
+        # Transitions l to p all have the probability of quitting smoking.
+        _move("dual-user-quits-cigarettes", "CC", "FC", "cessation"),
+        _move("dual-user-quits-new-product", "CC", "CF", "cessation"),
+        _move("dual-user-quits-both", "CC", "FF", "cessation"),
+        _move("former-user-quits-cigarettes", "CF", "FF", "cessation"),
+        _move("former-smoker-quits-new-product", "FC", "FF", "cessation"),
+        # The paper's scenarios leave out relapse, so these two have no letter.
+        _move("relapse", "F*", "C*", "relapse"),
+        _move("new-product-relapse", "*F", "*C", "new_product_relapse"),
+    )
+
+
+def _move(name: str, before: str, after: str, probability: str) -> Transition:
+    """Return a transition between two states, each of which is given by its letters."""
+    return Transition(
+        name=name, from_=_condition(before), to=_statuses(after), probability=probability
+    )
+
+
+def _statuses(letters: str) -> dict[str, str]:
+    """Return the status that a state's letters give each product, leaving out any with a star."""
+    return {
+        product: _STATUS_OF_LETTER[letter]
+        for product, letter in zip(PRODUCTS, letters, strict=True)
+        if letter != "*"
+    }
+
+
+def _condition(letters: str) -> dict[str, tuple[str, ...]]:
+    """Return a state's letters as a condition, which lists each product's matching statuses."""
+    return {product: (status,) for product, status in _statuses(letters).items()}
+
+
+def _uncertainty() -> dict[str, Uncertain]:
+    """Return the distributions of Table M's parameters, and of Table I's risks."""
+    uncertainty = {
+        name: Uncertain(distribution="uniform", low=parameter.low, high=parameter.high)
+        for name, parameter in NEW_PRODUCT.items()
+    }
+    # With no numbers given, each row of the table is drawn from its own 95% interval.
+    uncertainty["current_risk"] = Uncertain(distribution="lognormal")
+    return uncertainty

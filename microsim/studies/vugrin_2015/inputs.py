@@ -1,4 +1,8 @@
-"""The study's tables: packaged, or with CISNET's initiation and cessation."""
+"""The input tables of `vugrin-2015`. Section numbers are those of the paper's appendix S2.
+
+Each table is a CSV file beside this module. If `data` is a folder with CISNET's files, those give
+initiation and cessation instead.
+"""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,18 +15,31 @@ from microsim.studies import field_data
 from microsim.tables import SEXES, Table
 
 ADULT_AGE = 18
+MAX_AGE = 100
+# The tables that the model's formulas refer to by name.
 RATES = (
-    *("initiation", "cessation", "births", "migration"),
-    *("never_mortality", "current_risk", "former_risk"),
+    "initiation",
+    "cessation",
+    "births",
+    "migration",
+    "never_mortality",
+    "current_risk",
+    "former_risk",
 )
-_AGES = pd.MultiIndex.from_product([SEXES, range(101)], names=["sex", "age"])
+
+# Section S2.1.5 takes its rates from five-year birth cohorts, the last born in 1980-1984.
+_COHORT_WIDTH = 5
+_LAST_COHORT_START = 1980
+_LAST_AGE_WITH_RATES = 85
 
 
 def packaged(name: str) -> pd.DataFrame:
+    """Read one of the study's CSV files."""
     return pd.read_csv(Path(__file__).with_name(f"{name}.csv"))
 
 
 def label(data: Path | None) -> str:
+    """Say in brief what the model runs on, for its `inputs` key."""
     rates = "fitted to the paper's own prevalence"
     if data:
         rates = f"from your CISNET files, {data / 'cisnet-2012'}"
@@ -33,6 +50,7 @@ def label(data: Path | None) -> str:
 
 
 def sources(data: Path | None) -> tuple[str, ...]:
+    """Say where each input comes from, for the model's `sources` key."""
     rates = "fitted to S3 Table A; initiation's pattern by age is illustrative"
     if data:
         rates = "CISNET's 2012 tables, for the cohorts at each age around 2000"
@@ -51,39 +69,70 @@ def sources(data: Path | None) -> tuple[str, ...]:
 
 
 def tables(data: Path | None) -> dict[str, pd.DataFrame]:
+    """Return all the tables that the model is built from, by name."""
     names = (*RATES, "children", "adults", "migrant_mix", "observed")
-    found = {name: packaged(name) for name in names}
+    tables_by_name = {name: packaged(name) for name in names}
     if data is not None:
-        for name in "initiation", "cessation":
-            found[name] = _around_2000(field_data.series_2012(data, f"baseline_{name}_rate"))
-    return found
+        for name in ("initiation", "cessation"):
+            rates_by_cohort = field_data.series_2012(data, f"baseline_{name}_rate")
+            tables_by_name[name] = _rates_around_2000(rates_by_cohort)
+    return tables_by_name
 
 
-def _around_2000(rates: Table) -> pd.DataFrame:
-    """S2.1.5: each age takes the five birth cohorts nearest to it in 2000, and is level from 85."""
-    table = _AGES.to_frame(index=False)
-    age = np.minimum(table["age"].to_numpy(), 85)
-    cohorts = np.minimum(1995 - age // 5 * 5, 1980) + np.arange(5)[:, None]
-    values = rates.lookup({"sex": table["sex"].to_numpy(str), "age": age, "cohort": cohorts})
-    if np.isnan(values).any():
-        raise InputError(f"{rates.source}: the study needs the cohorts of 1910-1984, to age 85")
-    return table.assign(value=values.mean(axis=0))
+def _rates_around_2000(rates_by_cohort: Table) -> pd.DataFrame:
+    """Turn CISNET's rates by birth cohort into rates by sex and age alone (section S2.1.5).
+
+    Each age takes the mean of the five cohorts that were about that old in 2000. So ages 20-24 take
+    those born in 1975-1979, ages 25-29 those born in 1970-1974, and so on. Everyone under 20 takes
+    the last five cohorts, and everyone over 85 has the rates of age 85.
+    """
+    sex_and_age = pd.MultiIndex.from_product([SEXES, range(MAX_AGE + 1)], names=["sex", "age"])
+    rows = sex_and_age.to_frame(index=False)
+    ages = np.minimum(rows["age"].to_numpy(), _LAST_AGE_WITH_RATES)
+    end_of_age_group = (ages // _COHORT_WIDTH + 1) * _COHORT_WIDTH  # 25 for ages 20-24
+    first_cohorts = np.minimum(2000 - end_of_age_group, _LAST_COHORT_START)
+    cohorts = first_cohorts + np.arange(_COHORT_WIDTH)[:, None]  # [cohort of the five, row]
+    sexes = rows["sex"].to_numpy(str)
+    rates = rates_by_cohort.lookup({"sex": sexes, "age": ages, "cohort": cohorts})
+    if np.isnan(rates).any():
+        raise InputError(
+            f"{rates_by_cohort.source}: the study needs the cohorts of 1910-1984, to age 85"
+        )
+    return rows.assign(value=rates.mean(axis=0))
 
 
 def initial(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """The people of 2000. The survey starts at 18, so children's smoking follows from the rates."""
-    start, stop, children = (
-        tables[name].set_index(["sex", "age"])["value"].to_dict()
-        for name in ("initiation", "cessation", "children")
-    )
+    """Return the people of 2000 by sex, age, smoking status and age at quitting (S2.1.2)."""
+    return pd.concat([_children_by_status(tables), tables["adults"]])
+
+
+def _children_by_status(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """Split the children of 2000 by smoking status, which the survey asks only of adults.
+
+    The shares are those of a cohort that has had the model's initiation and cessation from birth.
+    """
+    initiation = _by_sex_and_age(tables["initiation"])
+    cessation = _by_sex_and_age(tables["cessation"])
+    children = _by_sex_and_age(tables["children"])
+    age_at_quit = 0  # Every child who has quit is in Table L's first band, which begins at 0.
+
     rows = []
     for sex in SEXES:
-        never, current, former = 1.0, 0.0, 0.0
+        never = 1.0
+        current = 0.0
+        former = 0.0
         for age in range(ADULT_AGE):
             shares = {"never": never, "current": current, "former": former}
-            rows += [(sex, age, x, 0, share * children[sex, age]) for x, share in shares.items()]
-            starting, quitting = never * start[sex, age], current * stop[sex, age]
-            never, current = never - starting, current + starting - quitting
-            former += quitting
-    adults = tables["adults"]
-    return pd.concat([pd.DataFrame(rows, columns=adults.columns).query("value > 0"), adults])
+            for status, share in shares.items():
+                rows.append((sex, age, status, age_at_quit, share * children[sex, age]))
+            starting = never * initiation[sex, age]
+            quitting = current * cessation[sex, age]
+            never = never - starting
+            current = current + starting - quitting
+            former = former + quitting
+    columns = ["sex", "age", "cigarettes", "cigarettes_age_at_quit", "value"]
+    return pd.DataFrame(rows, columns=columns).query("value > 0")
+
+
+def _by_sex_and_age(table: pd.DataFrame) -> dict[tuple[str, int], float]:
+    return table.set_index(["sex", "age"])["value"].to_dict()

@@ -1,6 +1,8 @@
 """Warner and Mendez (2021): how much of smoking's future toll in the US can still be avoided.
 
-The supplement's recursion is the general model, death-first, with nobody older than 100.
+The supplement does not number its equations, so comments give its symbols. Its "dynamic
+relationships" for never (N), current (C) and former (F) smokers are our general model, with deaths
+before transitions in each year, and with nobody older than 100.
 """
 
 from pathlib import Path
@@ -20,9 +22,10 @@ PARAMETERS = {
     "initiation": 0.078,  # gamma
     "initiation_age": 18,  # I
     "cessation": 0.0435,  # rho
-    # For the scenarios.
+    # The sizes of the changes that the scenarios make.
     "low_initiation": 0.03,
     "cessation_multiple": 2,
+    # The switches that the scenarios set.
     "excess_risk_scale": 1,
     "fewer_start": 0,
     "all_stop": 0,
@@ -59,8 +62,10 @@ SCENARIOS = {
 
 
 def build(data: Path | None) -> Model:
-    people, births = inputs.population(data)
-    smoking, relative_risk = inputs.smoking(), inputs.relative_risk()
+    """Return the model, with the Census Bureau's population if `data` is a folder of its files."""
+    people = inputs.people_in_start_year(data)
+    smoking_shares = inputs.smoking_shares()
+    relative_risk = inputs.relative_risk()
     return Model(
         title="The avoidable toll of smoking in the United States (Warner and Mendez)",
         description=DESCRIPTION,
@@ -75,14 +80,19 @@ def build(data: Path | None) -> Model:
         labels=LABELS,
         parameters=PARAMETERS,
         tables={
-            "never_mortality": inputs.never_mortality(smoking, relative_risk),
+            "never_mortality": inputs.never_mortality(smoking_shares, relative_risk),
             "relative_risk": relative_risk,
         },
         formulas={"starting": "where(all_stop, 0, where(fewer_start, low_initiation, initiation))"},
-        population=Population(initial=inputs.initial(people, smoking), births=births),
-        transitions=starting_and_quitting(
-            "where(age < initiation_age <= age + 1, starting, 0)", "where(all_stop, 1, cessation)"
+        population=Population(
+            initial=inputs.shares_of(smoking_shares, people), births=inputs.births(data)
         ),
+        transitions=starting_and_quitting(
+            # C(I, t): people start only in the year in which they reach the initiation age.
+            initiation="where(age < initiation_age <= age + 1, starting, 0)",
+            cessation="where(all_stop, 1, cessation)",  # F(a, t, 1)
+        ),
+        # mu_C(a) and mu_F(a, q) are the never smoker's mu_N(a) times RR(a, q).
         mortality=Mortality(
             never_user="never_mortality",
             risks=(

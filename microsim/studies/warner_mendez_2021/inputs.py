@@ -1,4 +1,8 @@
-"""The study's tables: packaged, or with the Census Bureau's population and births."""
+"""The input tables of `warner-mendez-2021`. Symbols are those of the paper's supplement.
+
+`data` is a folder with the Census Bureau's files, which then give the population and the births.
+If it is None, and for every other input, packaged tables stand in for the paper's own.
+"""
 
 from pathlib import Path
 
@@ -6,20 +10,20 @@ import pandas as pd
 
 from microsim.estimation import split_life_table
 from microsim.studies import field_data, us_inputs
-from microsim.studies.tam_2021.inputs import births, former_ratio
+from microsim.studies.tam_2021 import inputs as tam
 from microsim.studies.vugrin_2015 import inputs as vugrin
-from microsim.tables import Table
 
 START_YEAR = 2017
 ADULT_AGE = 18
 MAX_YEARS_QUIT = 30
 
 _HERE = Path(__file__).parent
-_CELL = ["sex", "age"]
+_SEX_AND_AGE = ["sex", "age"]
 _YEARS_QUIT = "cigarettes_years_quit"
 
 
 def label(data: Path | None) -> str:
+    """Say in brief what the model runs on, for its `inputs` key."""
     people = "Packaged births, and the us model's population"
     if data:
         people = f"Population and births from your Census Bureau files, {data / 'census'}"
@@ -27,6 +31,7 @@ def label(data: Path | None) -> str:
 
 
 def sources(data: Path | None) -> tuple[str, ...]:
+    """Say where each input comes from, for the model's `sources` key."""
     people = "the us model's baseline; births from the Census Bureau's 2023 projection"
     if data:
         people = f"Census Bureau, {', '.join(field_data.CENSUS_YEARS)}"
@@ -41,56 +46,67 @@ def sources(data: Path | None) -> tuple[str, ...]:
     )
 
 
-def population(data: Path | None) -> tuple[pd.Series, pd.DataFrame]:
-    """The people of 2017 by sex and age, and the birth cohorts that follow."""
+def people_in_start_year(data: Path | None) -> pd.Series:
+    """Return P(a, 2017): the number of people, indexed by sex and age."""
+    table = us_inputs.population() if data is None else field_data.population(data)
+    sex_and_age = pd.DataFrame({"sex": table.labels["sex"], "age": table.bands["age"][:, 0]})
+    people = pd.Series(table.values, index=pd.MultiIndex.from_frame(sex_and_age))
+    in_start_year = table.bands["year"][:, 0] == START_YEAR
+    return people[in_start_year].sort_index()
+
+
+def births(data: Path | None) -> pd.DataFrame:
+    """Return P(0, t): the size of each later birth cohort, by year and sex."""
     if data is None:
-        return _in_2017(us_inputs.population()), births().query(f"year > {START_YEAR}")
+        return tam.births().query(f"year > {START_YEAR}")
     census = field_data.population(data)
-    infants = (census.bands["age"][:, 0] == 0) & (census.bands["year"][:, 0] > START_YEAR)
-    return _in_2017(census), census.to_frame()[infants].drop(columns="age")
+    is_infant = census.bands["age"][:, 0] == 0
+    is_later_year = census.bands["year"][:, 0] > START_YEAR
+    return census.to_frame()[is_infant & is_later_year].drop(columns="age")
 
 
-def _in_2017(table: Table) -> pd.Series:
-    cells = pd.DataFrame({"sex": table.labels["sex"], "age": table.bands["age"][:, 0]})
-    values = pd.Series(table.values, pd.MultiIndex.from_frame(cells))
-    return values[table.bands["year"][:, 0] == START_YEAR].sort_index()
+def smoking_shares() -> pd.DataFrame:
+    """Return pi_N, pi_C and pi_F of 2017: each sex and age's shares by status and years quit."""
+    prevalence = pd.read_csv(_HERE / "smoking.csv", index_col=_SEX_AND_AGE)
+    years_quit_shares = pd.read_csv(_HERE / "years_quit.csv")  # among former smokers
+    former_rows = shares_of(years_quit_shares, prevalence["former"]).assign(cigarettes="former")
+
+    current = prevalence["current"]
+    former = former_rows.groupby(_SEX_AND_AGE)["value"].sum()
+    never = (1 - current).sub(former, fill_value=0)  # The youngest ages have no former smokers.
+    never_and_current = pd.concat({"never": never, "current": current}, names=["cigarettes"])
+    other_rows = never_and_current.rename("value").reset_index()
+    other_rows[_YEARS_QUIT] = 0
+
+    rows = pd.concat([other_rows, former_rows]).query("value > 0")
+    return rows[[*_SEX_AND_AGE, "cigarettes", _YEARS_QUIT, "value"]]
 
 
-def smoking() -> pd.DataFrame:
-    """The share of each sex and age with each status, and each number of years since quitting."""
-    totals = pd.read_csv(_HERE / "smoking.csv", index_col=_CELL)
-    current = totals["current"]
-    former = _times(pd.read_csv(_HERE / "years_quit.csv"), totals["former"])
-    never = (1 - current).sub(former.groupby(_CELL)["value"].sum(), fill_value=0)
-    others = pd.concat({"never": never, "current": current}, names=["cigarettes"])
-    shares = pd.concat(
-        [
-            others.rename("value").reset_index().assign(**{_YEARS_QUIT: 0}),
-            former.assign(cigarettes="former"),
-        ]
-    )
-    return shares.query("value > 0")[[*_CELL, "cigarettes", _YEARS_QUIT, "value"]]
-
-
-def initial(people: pd.Series, smoking: pd.DataFrame) -> pd.DataFrame:
-    return _times(smoking, people)
-
-
-def _times(shares: pd.DataFrame, totals: pd.Series) -> pd.DataFrame:
-    matching = totals.reindex(pd.MultiIndex.from_frame(shares[_CELL])).to_numpy()
-    return shares.assign(value=shares["value"] * matching)
+def shares_of(shares: pd.DataFrame, totals: pd.Series) -> pd.DataFrame:
+    """Multiply the `value` in each row of `shares` by the total for that row's sex and age."""
+    sex_and_age = pd.MultiIndex.from_frame(shares[_SEX_AND_AGE])
+    row_totals = totals.reindex(sex_and_age).to_numpy()
+    return shares.assign(value=shares["value"] * row_totals)
 
 
 def relative_risk() -> pd.DataFrame:
-    """RR(a, q), by sex too. Current smokers are at q = 0, and nobody's is below 1."""
-    current = vugrin.packaged("current_risk")[[*_CELL, "value"]]
-    ratio = former_ratio().query(f"{_YEARS_QUIT} <= {MAX_YEARS_QUIT}")
-    former = current.merge(ratio.rename(columns={"value": "ratio"}), on="sex")
-    former["value"] = (former["value"] * former.pop("ratio")).clip(lower=1)
-    return pd.concat([former, current.assign(**{_YEARS_QUIT: 0})], ignore_index=True)
+    """Return RR(a, q) by sex: the relative risk q years after quitting, where q = 0 is a smoker.
+
+    A smoker's risk is from Vugrin et al.'s Table I. A former smoker's is that risk times Tam et
+    al.'s ratio of former to current smokers' risks, but never below 1.
+    """
+    current = vugrin.packaged("current_risk")[[*_SEX_AND_AGE, "value"]]
+    ratios = tam.former_ratio().query(f"{_YEARS_QUIT} <= {MAX_YEARS_QUIT}")
+    former = current.merge(ratios.rename(columns={"value": "ratio"}), on="sex")
+    former["value"] = (former["value"] * former["ratio"]).clip(lower=1)
+    current[_YEARS_QUIT] = 0
+    return pd.concat([former.drop(columns="ratio"), current], ignore_index=True)
 
 
-def never_mortality(smoking: pd.DataFrame, relative_risk: pd.DataFrame) -> pd.DataFrame:
-    """What makes the deaths of 2017 match the life table's, at each age."""
-    overall = pd.read_csv(_HERE / "mortality.csv")
-    return split_life_table(overall, smoking, relative_risk).never_user
+def never_mortality(smoking_shares: pd.DataFrame, relative_risk: pd.DataFrame) -> pd.DataFrame:
+    """Return mu_N(a): the mortality of never smokers that makes 2017's deaths the life table's.
+
+    This is the supplement's last equation: overall mortality, divided by the mean relative risk.
+    """
+    life_table = pd.read_csv(_HERE / "mortality.csv")
+    return split_life_table(life_table, smoking_shares, relative_risk).never_user
