@@ -1,96 +1,146 @@
-"""Where a place's population and life table come from: the UN, or the user."""
+"""Chooses a place's population and life tables: the UN's for its country, or the user's own.
 
+A *census* is a count of people by sex and band of age in one year. Each choice comes with a line
+for the model's sources, and with warnings of what has to be assumed beyond the tables.
+"""
+
+from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any
 
 from microsim.errors import InputError
-from microsim.places.countries import CREDIT, Country, countries, find_country, plain
-from microsim.places.demography import END_YEAR, ByYear, Census
-from microsim.places.own_tables import (
-    FIRST_YEAR,
-    name_of,
-    read_life_tables,
-    read_population,
-    source_of,
-)
+from microsim.places.countries import CREDIT, Country, countries, find_country, plain_letters
+from microsim.places.demography import END_YEAR, FIRST_YEAR, ByYear, Census
+from microsim.places.own_tables import read_life_tables, read_population
+from microsim.places.table_sources import GivenTable, short_name, source_of
 from microsim.presentation.wording import listed
 
-_LARGER = 1.25  # No count of a country, or of a part of it, is so much above the UN's.
+# No count of a country, or of a part of it, is above this multiple of the UN's for nearby years.
+_MOST_TIMES_THE_UN_COUNT = 1.25
+_NEARBY_YEARS = 10
 
 
 @dataclass(frozen=True)
 class Place:
+    """The country or region that a user has named."""
+
     name: str
-    names: set[str]  # in plain letters
-    country: Country | None  # whose figures are needed
+    spellings: set[str]  # in `plain_letters`, to find its rows in a table of many countries
+    country: Country | None  # None if the user gives both the population and the life tables
 
 
 @dataclass(frozen=True, eq=False)
-class Inputs:
-    name: str
+class PlaceInputs:
+    """What is known of a place's people before any gaps are filled."""
+
+    name: str  # for the model's title
     start_year: int
     censuses: dict[int, Census]
-    life_tables: ByYear
-    sources: tuple[str, str]
-    warnings: list[str]
+    life_tables: ByYear  # the yearly probability of death [sex, age]
+    sources: tuple[str, str]  # of the population, and of the life tables
+    warnings: tuple[str, ...]
 
 
 def find_place(place: str, needs_country: bool) -> Place:
-    if not isinstance(place, str) or not plain(place) or not place.isprintable():
+    """Look a place up by name or ISO code. If the UN's figures are not needed, any name will do."""
+    if not isinstance(place, str) or not plain_letters(place) or not place.isprintable():
         raise InputError(f"place: should be a name or an ISO code, not {place!r:.60}")
-    country = find_country(place) if needs_country else countries().get(plain(place))
-    names = {plain(place), *([plain(country.code)] if country else [])}
-    if country and needs_country:
-        return Place(country.name, names, country)
-    return Place(place.strip(), names, None)  # CA may be California, and not Canada.
+    spellings = {plain_letters(place)}
+    namesake = countries().get(plain_letters(place))
+    if namesake:
+        spellings.add(plain_letters(namesake.code))
+    if needs_country:
+        country = find_country(place)
+        return Place(country.name, spellings, country)
+    # The place keeps the user's name for it, since "CA" may be California and not Canada.
+    return Place(place.strip(), spellings, country=None)
 
 
-def inputs_of(place: Place, population: Any, mortality: Any, first: int, last: int) -> Inputs:
-    """`first` and `last` are the surveys' years. A table with no year is taken to be of `last`."""
-    name, country, warnings = place.name, place.country, list[str]()
+def inputs_of(
+    place: Place,
+    population: GivenTable | None,
+    mortality: GivenTable | None,
+    first_survey: int,
+    last_survey: int,
+) -> PlaceInputs:
+    """Return a place's inputs, with the UN's in place of a table that is None.
+
+    The model starts in the year of the first survey, or in that of the user's last census if that
+    is earlier. A table with no years is taken to be of the last survey's year.
+    """
+    country = place.country
+    name = place.name
+    start_year = first_survey
+    warnings = []
+
     if country and population is None:
         censuses = country.population()
-        people = f"Local: the population of {country.name}, and so births and migration: {CREDIT}"
+        population_source = (
+            f"Local: the population of {country.name}, and so births and migration: {CREDIT}"
+        )
     else:
-        censuses = read_population(source := source_of(population, "population"), last)
-        people = f"Local: the population, from {name_of(source)}"
-        people += f" ({_size(censuses[max(censuses)]):,.0f} in {max(censuses)})"
-        name += f" (the people of {name_of(source)})" * bool(country)  # It may be a part.
-        first = max(min(first, max(censuses)), FIRST_YEAR)
-        if beyond := _beyond(min(censuses), max(censuses), first):
+        source = source_of(population, "population")
+        censuses = read_population(source, undated_year=last_survey)
+        last_census = max(censuses)
+        start_year = max(min(first_survey, last_census), FIRST_YEAR)
+        population_source = (
+            f"Local: the population, from {short_name(source)} "
+            f"({_total_people(censuses[last_census]):,.0f} in {last_census})"
+        )
+        if country:  # These people may be only a part of the country.
+            name += f" (the people of {short_name(source)})"
+        uncovered = _years_not_covered(censuses, start_year)
+        if uncovered:
             warnings.append(
-                f"{name_of(source)} has no population {beyond}, so there the model assumes no "
-                "migration, and a level ratio of infants to women of 15-44"
+                f"{short_name(source)} has no population {uncovered}, so there the model assumes "
+                "no migration, and a level ratio of infants to women of 15-44"
             )
+
     if country and mortality is None:
         life_tables = country.life_tables()
-        kind = "Local" if population is None else "National"
-        deaths = f"{kind}: the death rates of {country.name}: {CREDIT}"
-        if population is not None and _is_larger(censuses, country):
+        scope = "Local" if population is None else "National"
+        mortality_source = f"{scope}: the death rates of {country.name}: {CREDIT}"
+        if population is not None and _outnumbers(censuses, country):
             warnings.append(
                 f"the death rates are those of the country {country.name}, which has far fewer "
                 "people than this population; for another place, give --mortality too"
             )
     else:
-        life_tables = read_life_tables(source := source_of(mortality, "mortality"), last)
-        deaths = f"Local: the life table, from {name_of(source)}"
-        if beyond := _beyond(min(life_tables), max(life_tables), first):
+        source = source_of(mortality, "mortality")
+        life_tables = read_life_tables(source, undated_year=last_survey)
+        mortality_source = f"Local: the life table, from {short_name(source)}"
+        uncovered = _years_not_covered(life_tables, start_year)
+        if uncovered:
             warnings.append(
-                f"{name_of(source)} has no death rates {beyond}, so they are held level"
+                f"{short_name(source)} has no death rates {uncovered}, so they are held level"
             )
-    return Inputs(name, first, censuses, life_tables, (people, deaths), warnings)
+
+    sources = (population_source, mortality_source)
+    return PlaceInputs(name, start_year, censuses, life_tables, sources, tuple(warnings))
 
 
-def _beyond(first: int, last: int, start_year: int) -> str:
-    ends = [f"before {first}"] * (start_year < first) + [f"after {last}"] * (last < END_YEAR - 1)
-    return listed(ends, "or") if ends else ""
+def _years_not_covered(table_years: Collection[int], start_year: int) -> str:
+    """Say which of the model's years a table lacks, as in "before 2010 or after 2019", if any."""
+    last_step = END_YEAR - 1
+    periods = []
+    if start_year < min(table_years):
+        periods.append(f"before {min(table_years)}")
+    if max(table_years) < last_step:
+        periods.append(f"after {max(table_years)}")
+    return listed(periods, "or") if periods else ""
 
 
-def _size(census: Census) -> float:
-    return sum(counts.sum() for _, counts in census)
+def _total_people(census: Census) -> float:
+    return sum(one_sex.counts.sum() for one_sex in census)
 
 
-def _is_larger(censuses: dict[int, Census], country: Country) -> bool:
-    year, national = min(censuses), country.population()
-    near = (_size(x) for own, x in national.items() if abs(own - year) <= 10)
-    return _size(censuses[year]) > _LARGER * max(near, default=float("inf"))
+def _outnumbers(censuses: dict[int, Census], country: Country) -> bool:
+    """Return whether these are too many to be the country's people, as in the state of Georgia."""
+    year = min(censuses)
+    national_totals = [
+        _total_people(census)
+        for national_year, census in country.population().items()
+        if abs(national_year - year) <= _NEARBY_YEARS
+    ]
+    if not national_totals:
+        return False
+    return _total_people(censuses[year]) > _MOST_TIMES_THE_UN_COUNT * max(national_totals)

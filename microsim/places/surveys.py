@@ -1,168 +1,165 @@
-"""A table of the share who smoke, as targets. Its unit is settled or refused, and never guessed."""
+"""Reads and checks a place's surveys: a table of the share who smoke, to which its model is fitted.
 
-import re
+Each row, or *figure*, has a year and a value. It may also have a sex, a band of ages, a smoking
+status and a standard error. An empty cell has a meaning of its own: both sexes, all adults, or
+current smokers.
+"""
+
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from microsim.errors import InputError, Problems
-from microsim.estimation.target_tables import target_schema
+from microsim.errors import InputError, refuse_rows
 from microsim.estimation.targets import STANDARDISED
-from microsim.model.description import ADULT_AGE, STATUSES
+from microsim.model.description import ADULT_AGE
 from microsim.ndarrays import Bools, Ints
-from microsim.places import who
-from microsim.places.demography import END_YEAR
-from microsim.places.own_tables import FIRST_YEAR, name_of, refuse
+from microsim.places.demography import END_YEAR, FIRST_YEAR
+from microsim.places.survey_options import SCHEMA, STANDARD_ERROR, settle_options
 from microsim.tables import OPEN, SEXES, Table, TableSource, read_table
-from microsim.tables.cells import fold
-from microsim.tables.files import open_sheet
-from microsim.tables.frame import Frame
-from microsim.tables.layouts import find_table
-from microsim.tables.vocabulary import Vocabulary
 
-_SCHEMA = target_schema({"sex": SEXES, "cigarettes": STATUSES})
-_PERCENT = re.compile(r"per ?cent|\bpct\b|(?<!\d)%")
-_ERROR = "standard_error"
-_HEADERS = {
-    _ERROR: re.compile(r"s\.?e\.?|std[ _.]*err(or)?"),
-    "value": re.compile(rf".*(value|prevalence|share|proportion|smok|{_PERCENT.pattern}).*"),
-}
-_MOST_SMOKERS = 0.9
+EMPTY = ""  # The level of a row that leaves its sex, or another label, empty.
+_NO_AGE = -1  # Both ends of the band, in a row that leaves its age empty.
+
+_RECENT_YEARS = 2  # A figure is recent if it is at most this many years older than the latest.
+_OLDEST_START_OF_ADULTHOOD = 25  # A band such as 15+ or 25+ is near enough to all adults.
+
+# A figure beyond these bounds probably mixes up shares and percentages.
+_HIGHEST_PREVALENCE = 0.9
+_SMALLEST_SAMPLE = 5
+_LARGEST_SAMPLE = 2e6
+_LOWEST_VARIANCE = 0.02  # Without this floor, a share of 0 could have no standard error at all.
 
 
 @dataclass(frozen=True, eq=False)
 class Surveys:
-    source: TableSource  # with the options under which it is a table of targets
+    """A place's figures of smoking, as shares of 1."""
+
+    source: TableSource  # with the options under which `estimation.fit` reads it as its targets
     table: Table
-    about: str  # for the model's sources
+    description: str  # for the model's sources
     warnings: tuple[str, ...]
 
     @property
     def years(self) -> Ints:
-        """[row, (first, last)]"""
+        """The years that each figure covers, as [row, (first, last)]."""
         return self.table.bands["year"]
 
-    def has(self, column: str, *levels: str) -> Bools:
-        """[row] whether it has one of these levels. An empty one stands for everyone."""
-        return np.isin(self.table.labels.get(column, np.full(len(self.years), "")), levels)
+    @property
+    def is_of_current_smokers(self) -> Bools:
+        """For each row, whether it is the share who smoke now."""
+        return self.has("cigarettes", EMPTY, "current")
 
-    def latest(self, used: Bools, *sexes: str) -> float | None:
-        """Roughly, the share who smoke, from the rows of these sexes if there are any."""
-        rows = used & self.has("sex", *sexes) & self.has("cigarettes", "", "current")
-        if not rows.any():
+    def has(self, column: str, *levels: str) -> Bools:
+        """Return whether each row has one of these levels. A column that is absent is `EMPTY`."""
+        labels = self.table.labels.get(column, np.full(len(self.years), EMPTY))
+        return np.isin(labels, levels)
+
+    def recent_prevalence(self, is_used: Bools, *sexes: str) -> float | None:
+        """Return a rough share who smoke: the plain mean of the recent figures of these sexes.
+
+        Only the rows marked in `is_used` count. If none is of these sexes, the answer is None.
+        """
+        is_relevant = is_used & self.has("sex", *sexes) & self.is_of_current_smokers
+        if not is_relevant.any():
             return None
-        recent = self.years[:, 1] >= self.years[rows, 1].max() - 2
-        return float(self.table.values[rows & recent].mean())
+        last_years = self.years[:, 1]
+        is_recent = last_years >= last_years[is_relevant].max() - _RECENT_YEARS
+        return float(self.table.values[is_relevant & is_recent].mean())
 
     def observed(self) -> pd.DataFrame | None:
-        """The broadest figures that are alike in kind, to be drawn beside a projection."""
-        table, rows = self.table, self.table.to_frame()
-        ages = table.bands.get("age", np.full((len(rows), 2), -1))
-        rows["age"] = np.where(ages[:, 0] < 0, f"{ADULT_AGE}+", rows.get("age", ""))
-        is_total = (ages[:, 0] < 0) | ((ages[:, 0] <= 25) & (ages[:, 1] == OPEN))
-        usable = self.has("cigarettes", "", "current") & self.has(STANDARDISED, "")
-        usable &= is_total & (self.years[:, 0] == self.years[:, 1])
-        for keys, chosen in (([], self.has("sex", "")), (["sex"], self.has("sex", *SEXES))):
-            if len(found := rows[usable & chosen].drop_duplicates(["year", *keys])):
-                return found[["year", *keys, "age", "value"]]
+        """Return the figures that a chart can draw beside a run's prevalence, if there are any.
+
+        Those are of current smoking among all adults, in one year, and are not age-standardised.
+        Figures for both sexes together are preferred, and otherwise those of each sex are given.
+        """
+        rows = self.table.to_frame()
+        no_ages = np.full((len(rows), 2), _NO_AGE)
+        first_ages, last_ages = self.table.bands.get("age", no_ages).T
+        has_no_age = first_ages == _NO_AGE
+        rows["age"] = np.where(has_no_age, f"{ADULT_AGE}+", rows.get("age", EMPTY))
+
+        is_adult_band = (first_ages <= _OLDEST_START_OF_ADULTHOOD) & (last_ages == OPEN)
+        is_of_all_adults = has_no_age | is_adult_band
+        is_of_one_year = self.years[:, 0] == self.years[:, 1]
+        is_crude = self.has(STANDARDISED, EMPTY)
+        can_be_drawn = self.is_of_current_smokers & is_of_all_adults & is_of_one_year & is_crude
+
+        both_sexes = rows[can_be_drawn & self.has("sex", EMPTY)]
+        if not both_sexes.empty:
+            return both_sexes.drop_duplicates("year")[["year", "age", "value"]]
+        each_sex = rows[can_be_drawn & self.has("sex", *SEXES)]
+        if not each_sex.empty:
+            return each_sex.drop_duplicates(["year", "sex"])[["year", "sex", "age", "value"]]
         return None
 
 
-def read_surveys(source: TableSource, names: set[str]) -> Surveys:
-    """`names` are the place's, by which its rows are found in a download of many countries."""
-    about, warnings = name_of(source), list[str]()
-    if not source.parts:
-        problems, vocabulary = Problems(), Vocabulary(source, _SCHEMA, records=False)
-        with problems.at(str(source.path or "surveys")):
-            frame = find_table(open_sheet(source, Path(), vocabulary), source, vocabulary)
-            if who.is_download(frame) and not source.columns:
-                source, about = who.smoking_in(frame, source, names)
-            else:
-                source = _with(source, columns=_columns(frame, source))
-        problems.raise_any()
-        if not source.unit:
-            source = _with(source, unit=_unit(frame, source, warnings))
-    table = read_table(source, _SCHEMA, name="surveys")
-    if "year" not in table.bands:
-        raise InputError(f"{table.source}: has no column of years")
-    outside = (table.bands["year"][:, 0] < FIRST_YEAR) | (table.bands["year"][:, 1] >= END_YEAR)
-    refuse(table, outside, f"needs a year from {FIRST_YEAR} to {END_YEAR - 1}")
-    refuse(table, (table.values < 0) | (table.values > 1), "a share lies from 0 to 100%")
-    span = _span(table.bands["year"], "{}")
-    about += f": {len(table.values):,} figure{'s' * (len(table.values) > 1)} of {span}"
+def read_surveys(source: TableSource, spellings: set[str]) -> Surveys:
+    """Read a table of surveys. The place's `spellings` find its rows in WHO's download."""
+    options = settle_options(source, spellings)
+    table = read_table(options.source, SCHEMA, name="surveys")
+    _require_years_and_shares(table)
     surveys = Surveys(
-        source, table, f"{about}, read as {_span(table.values, '{:.1%}')}", (*warnings,)
+        source=options.source,
+        table=table,
+        description=f"{options.description}: {_summary(table)}",
+        warnings=options.warnings,
     )
-    _require_plausible(surveys)
+    _require_plausible_prevalence(surveys)
+    _require_plausible_errors(table, is_in_percent=options.source.unit == "percent")
     return surveys
 
 
-def _span(values: Any, form: str) -> str:
-    return " to ".join(dict.fromkeys(map(form.format, (values.min(), values.max()))))
+def _summary(table: Table) -> str:
+    """Say what was read, as in "4 figures of 2010 to 2019, read as 18.0% to 27.0%"."""
+    count = len(table.values)
+    noun = "figures" if count > 1 else "figure"
+    years = _range_in_words(f"{table.bands['year'].min()}", f"{table.bands['year'].max()}")
+    shares = _range_in_words(f"{table.values.min():.1%}", f"{table.values.max():.1%}")
+    return f"{count:,} {noun} of {years}, read as {shares}"
 
 
-def _with(source: TableSource, **options: Any) -> TableSource:
-    return source.model_copy(update=options)
+def _range_in_words(lowest: str, highest: str) -> str:
+    return lowest if lowest == highest else f"{lowest} to {highest}"
 
 
-def _columns(frame: Frame, source: TableSource) -> dict[str, str]:
-    """The columns that go by other names, such as `prevalence` and `se`."""
-    columns, vocabulary = dict(source.columns), Vocabulary(source, _SCHEMA, records=False)
-    for name, header in _HEADERS.items():
-        taken = {*columns.values(), *source.select, *source.exclude, *source.ignore}
-        others = [x for x in frame.columns if x not in taken and not vocabulary.column_named(x)]
-        fitting = [x for x in others if header.fullmatch(fold(x))]
-        if name not in columns and not frame.find(name) and len(fitting) == 1:
-            columns[name] = fitting[0]
-    return columns
+def _require_years_and_shares(table: Table) -> None:
+    if "year" not in table.bands:
+        raise InputError(f"{table.source}: has no column of years")
+    first_years, last_years = table.bands["year"].T
+    is_outside = (first_years < FIRST_YEAR) | (last_years >= END_YEAR)
+    refuse_rows(is_outside, table.place, f"needs a year from {FIRST_YEAR} to {END_YEAR - 1}")
+    is_no_share = (table.values < 0) | (table.values > 1)
+    refuse_rows(is_no_share, table.place, "a share lies from 0 to 100%")
 
 
-def _unit(frame: Frame, source: TableSource, warnings: list[str]) -> str:
-    table = read_table(_with(source, unit="probability"), _SCHEMA, name="surveys")
-    values, header = table.values, source.columns.get("value", "value")
-    is_said = bool(_PERCENT.search(fold(" ".join([*frame.titles, *frame.labels, header]))))
-    cells = frame.columns.get(frame.find(header) or "", np.concatenate([*frame.columns.values()]))
-    has_signs = frame.has_percent_formats or _has_sign(cells)
-    named = Vocabulary(source, _SCHEMA, records=False).column_named
-    given = frame.find(source.columns.get(_ERROR, _ERROR))
-    errors = [x for name, x in frame.columns.items() if name == given or named(name) == _ERROR]
-    if _has_sign(cells) and _ERROR in table.numbers and not any(map(_has_sign, errors)):
-        cause = "its value has a percent sign, so write one in its standard error too"
-        refuse(table, table.numbers[_ERROR] > 0, cause)
-    if values.max() <= 1:
-        if is_said and not has_signs:
-            raise InputError(
-                f"{table.source}: says percent, but no value is above 1. If they are percentages, "
-                "write each with its sign, as in 0.3%; if shares, head the column `value`"
-            )
-        return "probability"
-    if not is_said:
-        refuse(
-            table,
-            (values > 0) & (values < 1),
-            f"could be a share or a percentage, beside {values.max():g}; write every value as a "
-            "share, or with its percent sign, or head the column `percent`",
-        )
-        warnings.append(f"{table.source}: the values are above 1, so they are read as percentages")
-    return "percent"
-
-
-def _has_sign(cells: Any) -> bool:
-    return any("%" in str(x) for x in cells)
-
-
-def _require_plausible(surveys: Surveys) -> None:
-    """What is left of a slip between shares and percentages."""
-    table, shares = surveys.table, surveys.table.values
-    if not (is_current := surveys.has("cigarettes", "", "current")).any():
+def _require_plausible_prevalence(surveys: Surveys) -> None:
+    """Require a figure for current smokers, and refuse one such as 1 that must have meant 1%."""
+    table = surveys.table
+    if not surveys.is_of_current_smokers.any():
         raise InputError(f"{table.source}: has no figure for current smokers")
-    cause = f"over {_MOST_SMOKERS:.0%} cannot all be smokers; write a percentage with its sign"
-    refuse(table, is_current & (shares > _MOST_SMOKERS), cause)
-    errors, variance = table.numbers.get(_ERROR, shares * np.nan), shares * (1 - shares)
-    is_too_wide = errors**2 > variance.clip(min=0.02) / 5
-    is_too_narrow = (errors**2 < variance / 2e6) & (surveys.source.unit == "percent")
-    cause = "its standard error is that of under 5 people, or of millions; use the value's unit"
-    refuse(table, is_too_wide | is_too_narrow, cause)
+    refuse_rows(
+        surveys.is_of_current_smokers & (table.values > _HIGHEST_PREVALENCE),
+        table.place,
+        f"over {_HIGHEST_PREVALENCE:.0%} cannot all be smokers; write a percentage with its sign",
+    )
+
+
+def _require_plausible_errors(table: Table, is_in_percent: bool) -> None:
+    """Refuse a standard error that seems not to be in the unit of its value.
+
+    A share p in a sample of n people has a squared standard error of p(1 - p) / n. An error that is
+    100 times too large, or too small, therefore implies an absurd n.
+    """
+    if STANDARD_ERROR not in table.numbers:
+        return
+    squared_errors = table.numbers[STANDARD_ERROR] ** 2
+    variances = table.values * (1 - table.values)
+    is_implausible = squared_errors > variances.clip(min=_LOWEST_VARIANCE) / _SMALLEST_SAMPLE
+    if is_in_percent:  # Only then can an error that was written as a share be divided by 100.
+        is_implausible |= squared_errors < variances / _LARGEST_SAMPLE
+    refuse_rows(
+        is_implausible,
+        table.place,
+        "its standard error is that of under 5 people, or of millions; use the value's unit",
+    )

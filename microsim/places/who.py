@@ -1,66 +1,119 @@
-"""A country's smoking, from the Global Health Observatory's download of tobacco estimates."""
+"""Finds a country's smoking in the World Health Organization's download of tobacco estimates.
+
+The download, from WHO's Global Health Observatory, has a row for each country, indicator, year and
+sex. A `Frame` holds the cells of such a file by column, before they are interpreted.
+"""
+
+from typing import NamedTuple
 
 import pandas as pd
 
 from microsim.errors import InputError
 from microsim.estimation.targets import STANDARDISED
-from microsim.places.countries import plain
+from microsim.places.countries import plain_letters
 from microsim.tables import TableSource
 from microsim.tables.frame import Frame
 
-_COLUMNS = {"year": "Period", "sex": "Dim1", "value": "FactValueNumeric"}
-_INTERVAL = {"lower": "FactValueNumericLow", "upper": "FactValueNumericHigh"}
-_PLACES = ["SpatialDimValueCode", "Location"]
-# Use of any tobacco is another indicator, which counts chewing too.
-_INDICATORS = {"M_Est_cig_curr_std": "cigarette smoking", "M_Est_smk_curr_std": "tobacco smoking"}
+# The download's headers.
+_INDICATOR = "IndicatorCode"
+_COUNTRY_CODE = "SpatialDimValueCode"
+_COUNTRY_NAME = "Location"
+_YEAR = "Period"
+_SEX = "Dim1"
+_VALUE = "FactValueNumeric"
+_LOWER = "FactValueNumericLow"
+_UPPER = "FactValueNumericHigh"
+_COMMENTS = "FactComments"
+_DATE_PUBLISHED = "DateModified"
+
+# WHO's third indicator, the use of any tobacco, is never taken, because it counts chewing too.
+_SMOKING_INDICATORS = {
+    "M_Est_cig_curr_std": "cigarette smoking",
+    "M_Est_smk_curr_std": "tobacco smoking",
+}
+_AGES = "15+"  # The download does not say so, but all its estimates are for these ages.
+
+
+class WhoEstimates(NamedTuple):
+    """One country's estimates, within a download."""
+
+    source: TableSource  # the download, with the options that select those rows
+    description: str
 
 
 def is_download(frame: Frame) -> bool:
-    return frame.columns.keys() >= {"IndicatorCode", *_PLACES, *_COLUMNS.values()}
+    """Return whether a table has the columns of WHO's download."""
+    headers = {_INDICATOR, _COUNTRY_CODE, _COUNTRY_NAME, _YEAR, _SEX, _VALUE}
+    return headers <= frame.columns.keys()
 
 
-def smoking_in(frame: Frame, source: TableSource, names: set[str]) -> tuple[TableSource, str]:
-    """The options that choose a place's estimates, without projections, and what those are."""
-    rows = pd.DataFrame(dict(frame.columns)).astype(str)
-    rows = rows[rows[_PLACES].map(plain).isin(names).any(axis=1)]
-    if rows.empty:
-        raise InputError("this WHO download has no estimates for the place")
-    rows = rows[rows["IndicatorCode"].isin(_INDICATORS) & ~_is_projection(rows)]
-    if rows.empty:
-        raise InputError(
-            "this WHO download has no estimates of smoking for the place, but only projections or "
-            f"other indicators; download {' or '.join(_INDICATORS)}"
-        )
-    years = rows.groupby("IndicatorCode")["Period"].nunique()
-    indicator = str(years.idxmax())  # Cigarettes come first, so they win a tie.
-    rows = rows[rows["IndicatorCode"] == indicator]
-    if len(by_sex := rows[rows["Dim1"] != "Both sexes"]):  # The total would count them twice.
-        rows = by_sex
-    ends = rows.reindex(columns=[*_INTERVAL.values()]).apply(pd.to_numeric, errors="coerce")
+def find_estimates(frame: Frame, source: TableSource, spellings: set[str]) -> WhoEstimates:
+    """Choose a place's estimates of smoking, by sex if there are any, and without projections.
+
+    `frame` holds the cells of `source`. `spellings` are the place's names, in `plain_letters`.
+    """
+    rows = _smoking_rows(frame, spellings)
+    years_per_indicator = rows.groupby(_INDICATOR)[_YEAR].nunique()
+    # The indicator with the most years is taken. Cigarettes sort first, so they win a tie.
+    indicator = str(years_per_indicator.idxmax())
+    rows = rows[rows[_INDICATOR] == indicator]
+    rows_by_sex = rows[rows[_SEX] != "Both sexes"]
+    if not rows_by_sex.empty:  # Keeping the total as well would count the same people twice.
+        rows = rows_by_sex
+
+    columns = {"year": _YEAR, "sex": _SEX, "value": _VALUE}
+    if _all_have_intervals(rows):
+        columns |= {"lower": _LOWER, "upper": _UPPER}
     options = {
-        "columns": _COLUMNS | (_INTERVAL if (ends.iloc[:, 0] < ends.iloc[:, 1]).all() else {}),
+        "columns": columns,
         "select": {
-            _PLACES[0]: rows[_PLACES[0]].iloc[0],
-            "IndicatorCode": indicator,
-            "year": sorted(set(rows["Period"])),
-            "sex": sorted(set(rows["Dim1"])),
+            _COUNTRY_CODE: rows[_COUNTRY_CODE].iloc[0],
+            _INDICATOR: indicator,
+            "year": sorted(set(rows[_YEAR])),
+            "sex": sorted(set(rows[_SEX])),
         },
-        "constants": {"age": "15+", STANDARDISED: "who"},
+        "constants": {"age": _AGES, STANDARDISED: "who"},
         "ignore": ("*",),
         "unit": "percent",
     }
-    about = (
-        f"the World Health Organization's modelled estimates of {_INDICATORS[indicator]} at 15 and "
-        "over, age-standardised, without its projections"
+    description = (
+        f"the World Health Organization's modelled estimates of {_SMOKING_INDICATORS[indicator]} "
+        "at 15 and over, age-standardised, without its projections"
     )
-    return source.model_copy(update=options), about
+    return WhoEstimates(source.model_copy(update=options), description)
+
+
+def _smoking_rows(frame: Frame, spellings: set[str]) -> pd.DataFrame:
+    """Return, as text, the place's rows that are of smoking and are not projections."""
+    rows = pd.DataFrame(dict(frame.columns)).astype(str)
+    code_and_name = rows[[_COUNTRY_CODE, _COUNTRY_NAME]].map(plain_letters)
+    rows = rows[code_and_name.isin(spellings).any(axis=1)]
+    if rows.empty:
+        raise InputError("this WHO download has no estimates for the place")
+    rows = rows[rows[_INDICATOR].isin(_SMOKING_INDICATORS) & ~_is_projection(rows)]
+    if rows.empty:
+        raise InputError(
+            "this WHO download has no estimates of smoking for the place, but only projections or "
+            f"other indicators; download {' or '.join(_SMOKING_INDICATORS)}"
+        )
+    return rows
 
 
 def _is_projection(rows: pd.DataFrame) -> pd.Series:
-    """Its comment says so, or it is of a year that had not ended when it was published."""
-    notes = rows.reindex(columns=["FactComments", "DateModified"], fill_value="")
-    year, published = (
-        pd.to_numeric(x.str[:4], errors="coerce") for x in (rows["Period"], notes["DateModified"])
-    )
-    is_dated = published > 2000  # A spreadsheet may have written the date another way.
-    return notes["FactComments"].str.contains("(?i)project") | (is_dated & (year >= published))
+    """Mark the rows whose comment says so, or whose year had not ended when they were published."""
+    optional = rows.reindex(columns=[_COMMENTS, _DATE_PUBLISHED], fill_value="")
+    says_projected = optional[_COMMENTS].str.contains("project", case=False)
+    year_published = _leading_year(optional[_DATE_PUBLISHED])
+    # A spreadsheet may have rewritten the date, so that it does not begin with the year.
+    has_date = year_published > 2000
+    return says_projected | (has_date & (_leading_year(rows[_YEAR]) >= year_published))
+
+
+def _leading_year(dates: pd.Series) -> pd.Series:
+    """Return the number in the first four characters of each text, or NaN."""
+    return pd.to_numeric(dates.str[:4], errors="coerce")
+
+
+def _all_have_intervals(rows: pd.DataFrame) -> bool:
+    ends = rows.reindex(columns=[_LOWER, _UPPER]).apply(pd.to_numeric, errors="coerce")
+    return bool((ends[_LOWER] < ends[_UPPER]).all())

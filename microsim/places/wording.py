@@ -1,16 +1,20 @@
-"""What an adapted model says of itself, in its reports and in its file."""
+"""What the model of a place says about itself: in warnings, in its reports, and in its file."""
 
-from typing import Any
+from typing import TypedDict
+
+import numpy as np
 
 from microsim.ndarrays import Bools
 from microsim.places.demography import Demography
-from microsim.places.inputs import Inputs
-from microsim.places.surveys import Surveys
-from microsim.places.unfitted import HISTORY, RISK_SCALE
+from microsim.places.inputs import PlaceInputs
+from microsim.places.people_and_risks import HISTORY_YEARS, RISK_SCALE
+from microsim.places.surveys import EMPTY, Surveys
 from microsim.tables import SEXES
 
-_MUCH_MIGRATION = 0.2
+_MUCH_MIGRATION = 0.2  # There is a warning if migration changes more than this share of adults.
+_FEWEST_YEARS_FOR_A_TREND = 3
 
+# The comments of the written `model.toml`. Each goes above the line that begins with its key.
 COMMENTS = {
     "[parameters]": "Borrowed: smokers' excess risk, of which 1 is the US's. Edit it here, and "
     "everyone's deaths stay those of the life table; --set keeps never smokers' instead.",
@@ -25,13 +29,14 @@ COMMENTS = {
     "hazard of quitting at last_survey, by age",
     "yet_to_start =": "Of those who ever start, the share yet to do so: log-logistic, from age 8",
     "never_mortality =": "Stands in for never smokers' mortality, which each run solves.",
-    "initial =": f"The equations follow everyone from {HISTORY} years before start_year, which "
-    "gives the first smokers and their years since quitting.",
+    "initial =": f"The equations follow everyone from {HISTORY_YEARS} years before start_year, "
+    "which gives the first smokers and their years since quitting.",
     "scale_to =": "The baseline is scaled to this population, which stands for migration. "
     "Migrants smoke as residents of their sex and age do.",
     "[[transitions]]": "Cessation is net of relapse, so no transition leads back.",
 }
-_LABELS = {
+
+_PARAMETER_LABELS = {
     RISK_SCALE: "Smokers' excess risk of death, as a multiple of the US's",
     "starting_female": "Women's odds of ever starting",
     "starting_male": "Men's odds of ever starting",
@@ -43,53 +48,80 @@ _LABELS = {
 }
 
 
-def of_migration(people: Demography) -> list[str]:
-    """A warning, if it is large."""
-    year, share = people.migration()
-    text = (
-        f"migration changes the adults of {year} by {share:.0%}, by sex and age. A policy's "
-        "effects are those on each year's residents: immigrants count as if they had always lived "
-        "under it, and what emigrants gain is left out"
-    )
-    return [text] * int(share > _MUCH_MIGRATION)
+class ModelText(TypedDict):
+    """The keys of a `Model` that describe it in words."""
+
+    title: str
+    description: str
+    inputs: str
+    labels: dict[str, str]
+    sources: tuple[str, ...]
 
 
-def about(surveys: Surveys, used: Bools, inputs: Inputs) -> dict[str, Any]:
-    """A model's keys of text."""
-    years, ages = surveys.years[used], surveys.table.bands.get("age")
-    is_thin = {
-        "the difference between men and women": sum(
-            (surveys.has("sex", x) & used).any() for x in ("", *SEXES)
-        )
-        < 2,
-        "the pattern by age": ages is None or len(set(map(tuple, ages[used]))) < 2,
-        "the trend": years[:, 0].max() - years[:, 0].min() < 3,
-        "how many have quit": not (surveys.has("cigarettes", "never", "former") & used).any(),
-    }
-    assumed = [
-        f"Assumed, since the surveys do not give it: {what}" for what in is_thin if is_thin[what]
-    ]
-    return {
-        "title": f"Cigarette smoking and deaths in {inputs.name}",
-        "description": (
-            f"Starting and quitting are fitted to surveys up to {years.max()}, and stay level "
+def migration_warnings(people: Demography) -> list[str]:
+    """Return a warning if migration is large enough to change what a policy's effects mean."""
+    migration = people.migration()
+    if migration.share > _MUCH_MIGRATION:
+        return [
+            f"migration changes the adults of {migration.year} by {migration.share:.0%}, by sex "
+            "and age. A policy's effects are those on each year's residents: immigrants count as "
+            "if they had always lived under it, and what emigrants gain is left out"
+        ]
+    return []
+
+
+def model_text(surveys: Surveys, is_used: Bools, inputs: PlaceInputs) -> ModelText:
+    """Describe a place's model. `is_used` marks the rows of the surveys that were fitted."""
+    last_survey = surveys.years[is_used].max()
+    return ModelText(
+        title=f"Cigarette smoking and deaths in {inputs.name}",
+        description=(
+            f"Starting and quitting are fitted to surveys up to {last_survey}, and stay level "
             "after that. Smokers' risks are borrowed from the US, and overstate the toll where "
             f"smoking is lighter or began later; {RISK_SCALE} scales them. There is no vaping."
         ),
-        "inputs": f"Smoking in {inputs.name} fitted to surveys, with risks borrowed from the US",
-        "labels": _LABELS,
-        "sources": (
-            f"Local: smoking, from {surveys.about}",
-            *inputs.sources,
-            "Fitted: starting, quitting, and so the first population's smoking",
-            "Borrowed: current and former smokers' relative risks, from the us model. The "
-            f"uncertainty of {RISK_SCALE} is illustrative",
-            "Borrowed: the priors of starting and quitting by age and year, centred on a fit to "
-            "US national surveys (NHIS and NHANES) of 2000-2010. Their widths, and how far the "
-            "rates wander after the last survey, are illustrative. In trials on Britain, 95% "
-            "intervals covered about 9 in 10 later figures, and 3 in 4 after seven years",
-            *assumed,
-            "Assumed: migrants smoke as residents of their sex and age do",
-            *(f"Assumed: {x}" for x in inputs.warnings),
-        ),
-    }
+        inputs=f"Smoking in {inputs.name} fitted to surveys, with risks borrowed from the US",
+        labels=_PARAMETER_LABELS,
+        sources=_sources(surveys, is_used, inputs),
+    )
+
+
+def _sources(surveys: Surveys, is_used: Bools, inputs: PlaceInputs) -> tuple[str, ...]:
+    """List what is local, fitted, borrowed and assumed."""
+    gaps = _not_in_surveys(surveys, is_used)
+    return (
+        f"Local: smoking, from {surveys.description}",
+        *inputs.sources,
+        "Fitted: starting, quitting, and so the first population's smoking",
+        "Borrowed: current and former smokers' relative risks, from the us model. The "
+        f"uncertainty of {RISK_SCALE} is illustrative",
+        "Borrowed: the priors of starting and quitting by age and year, centred on a fit to "
+        "US national surveys (NHIS and NHANES) of 2000-2010. Their widths, and how far the "
+        "rates wander after the last survey, are illustrative. In trials on Britain, 95% "
+        "intervals covered about 9 in 10 later figures, and 3 in 4 after seven years",
+        *(f"Assumed, since the surveys do not give it: {gap}" for gap in gaps),
+        "Assumed: migrants smoke as residents of their sex and age do",
+        *(f"Assumed: {warning}" for warning in inputs.warnings),
+    )
+
+
+def _not_in_surveys(surveys: Surveys, is_used: Bools) -> list[str]:
+    """List the features of smoking that the priors decide, since no fitted survey shows them."""
+    gaps = []
+
+    # Any two of everyone, women and men give the difference between the sexes.
+    sexes = [sex for sex in (EMPTY, *SEXES) if surveys.has("sex", sex)[is_used].any()]
+    if len(sexes) < 2:
+        gaps.append("the difference between men and women")
+
+    age_bands = surveys.table.bands.get("age")
+    if age_bands is None or len(np.unique(age_bands[is_used], axis=0)) < 2:
+        gaps.append("the pattern by age")
+
+    first_years = surveys.years[is_used, 0]
+    if first_years.max() - first_years.min() < _FEWEST_YEARS_FOR_A_TREND:
+        gaps.append("the trend")
+
+    if not surveys.has("cigarettes", "never", "former")[is_used].any():
+        gaps.append("how many have quit")
+    return gaps

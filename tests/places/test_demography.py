@@ -10,7 +10,8 @@ from microsim import InputError
 from microsim.places.countries import countries, find_country
 from microsim.places.demography import AGES, demography, survival
 from microsim.places.inputs import find_place, inputs_of
-from microsim.places.own_tables import read_life_tables, read_population, source_of
+from microsim.places.own_tables import read_life_tables, read_population
+from microsim.places.table_sources import source_of
 
 SEXES = ["female", "male"]
 DYING = np.tile(np.minimum(0.0001 * np.exp(0.085 * AGES), 0.6), (2, 1))
@@ -126,7 +127,7 @@ def test_a_toml_file_gives_a_tables_options(tmp_path):
 
 def test_the_state_of_georgia_is_not_taken_for_the_country_in_silence():
     inputs = inputs_of(find_place("Georgia", True), by_sex_and_age(50_000), None, 2020, 2020)
-    assert "those of the country Georgia" in inputs.doubts[-1]
+    assert "those of the country Georgia" in inputs.warnings[-1]
 
 
 @pytest.mark.parametrize("name", ["2019-syasex-26", "2021-syasex-06"])

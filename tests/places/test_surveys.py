@@ -3,8 +3,8 @@
 import pytest
 
 from microsim import InputError
-from microsim.places.own_tables import source_of
 from microsim.places.surveys import read_surveys
+from microsim.places.table_sources import source_of
 
 
 @pytest.fixture
@@ -33,7 +33,7 @@ def read(tmp_path):
 def test_the_unit_is_settled(read, text, shares, is_doubted):
     surveys = read(text)
     assert surveys.table.values == pytest.approx(shares)
-    assert bool(surveys.doubts) == is_doubted
+    assert bool(surveys.warnings) == is_doubted
 
 
 @pytest.mark.parametrize(
