@@ -1,135 +1,215 @@
-"""Continuous traits: their distributions among entrants, and how a person's values are drawn."""
+"""Continuous traits: their distributions among entrants, and how a person's values are drawn.
 
-from functools import reduce
-from typing import Any
+A distribution is kept as a *curve*: its quantiles at a fixed grid of standard normal *scores*. To
+draw a value, an engine draws a score and reads the curve there. A score of 0 gives the median, and
+one of 1.96 the 97.5th percentile. Traits are correlated by correlating their scores, which is known
+as a Gaussian copula.
+
+A trait may have several curves, as its distribution may vary by sex, age and so on. Its value may
+also be recorded for each person in a table. A *profile* says, for every trait, which curve to draw
+from or what the recorded value is. For example, if frailty differs by sex and cigarettes per day
+are recorded, two of the profiles might be:
+
+    profile   curve            recorded
+    0         [0, RECORDED]    [0, 20]     women who smoke 20 a day
+    1         [1, RECORDED]    [0, 5]      men who smoke 5 a day
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from microsim.errors import InputError, Problems
-from microsim.lookup.count_tables import Rows, entry_scope
+from microsim.lookup.count_tables import CountRows
+from microsim.lookup.entry_states import entry_scope
 from microsim.lookup.states import Variables
 from microsim.model import Model
 from microsim.model.distributions import quantile
 from microsim.model.limits import require_memory
-from microsim.ndarrays import Floats, Ints
+from microsim.model.traits import Trait
+from microsim.ndarrays import Bools, Floats, Ints
 
-# A distribution is kept as its quantiles at these standard normal scores, and stops at their ends.
-SCORES = np.linspace(-6, 6, 2049)
-RECORDED = -1  # In place of a curve: the value comes from the person's record.
+MAX_SCORE = 6  # Scores are clipped to this size, which one draw in 500 million exceeds.
+SCORES = np.linspace(-MAX_SCORE, MAX_SCORE, 2049)
+_POINTS_PER_UNIT_SCORE = (len(SCORES) - 1) / (2 * MAX_SCORE)
+
+RECORDED = -1  # In place of a curve's number, this says that the value is in the person's record.
+
+_MOST_TYPICAL_VALUES = 1000
+_BYTES_PER_QUANTILE = 40.0  # This allows for the temporary arrays that working one out needs.
 
 
 class ContinuousTraits:
-    """Entrants who draw from the same distributions, or have the same values, share a profile."""
+    """The continuous traits of everyone who enters a model.
 
-    def __init__(self, variables: Variables, tables: list[Rows]) -> None:
-        model = variables.model
-        self.names = tuple(model.continuous_traits)
-        ends = np.cumsum([len(rows) for rows in tables])
-        shape = ends[-1], len(self.names)
-        curve, recorded = np.full(shape, RECORDED), np.zeros(shape)
-        self.curves: list[Floats] = []  # [trait][curve, score]
+    Attributes:
+        names: The traits' names, in the model's order.
+        curves: For each trait, [curve, score] the quantiles of each of its distributions.
+        curve: [profile, trait] Which of the trait's curves to draw from, or `RECORDED`.
+        recorded: [profile, trait] The recorded value, or 0 if the value is drawn.
+        profile_of_rows: For each table of entrants, [row] its profile.
+        cholesky: [trait, trait] The Cholesky factor of the correlation matrix. Multiplying
+            independent scores by it gives correlated ones.
+    """
+
+    def __init__(self, variables: Variables, tables: list[CountRows]) -> None:
+        self.names = tuple(variables.model.continuous_traits)
+        table_ends = np.cumsum([len(rows) for rows in tables])
+        shape = (table_ends[-1], len(self.names))  # [row of any table, trait]
+        curve_by_row = np.full(shape, RECORDED)
+        recorded_by_row = np.zeros(shape)
+        self.curves: list[Floats] = []
 
         problems = Problems()
-        for index, name in enumerate(self.names):
+        for trait, name in enumerate(self.names):
             with problems.at(f"traits.{name}"):
-                curves, curve[:, index], recorded[:, index] = _distributions(
-                    variables, tables, name
-                )
-                self.curves.append(curves)
+                by_row = _trait_by_row(variables, tables, name)
+                self.curves.append(by_row.curves)
+                curve_by_row[:, trait] = by_row.curve
+                recorded_by_row[:, trait] = by_row.recorded
         problems.raise_any()
 
-        first, profile = _distinct(np.hstack([curve, recorded]))
-        self.curve: Ints = curve[first]  # [profile, trait]
-        self.recorded: Floats = recorded[first]  # [profile, trait]
-        self.profile_of_rows = np.split(profile, ends[:-1])
-        self.mixing = _mixing(model)  # [trait, trait] turns independent scores into correlated
+        first_row, profile_of_row = _distinct_rows(np.hstack([curve_by_row, recorded_by_row]))
+        self.curve: Ints = curve_by_row[first_row]
+        self.recorded: Floats = recorded_by_row[first_row]
+        self.profile_of_rows = np.split(profile_of_row, table_ends[:-1])
+        self.cholesky = _cholesky_factor(variables.model)
 
     def __len__(self) -> int:
         return len(self.names)
 
     def values(self, profile: Ints, scores: Floats) -> Floats:
-        """[person, trait] from independent standard normal scores, [trait, person]."""
+        """Some people's values of the traits.
+
+        Args:
+            profile: [person] Each person's profile.
+            scores: [trait, person] Independent draws from a standard normal distribution.
+
+        Returns:
+            [person, trait]
+        """
         values = self.recorded.take(profile, axis=0)
         for trait, curves in enumerate(self.curves):
-            if len(curves):
-                score = reduce(
-                    np.add, (self.mixing[trait, k] * scores[k] for k in range(trait + 1))
-                )
-                place = (score.clip(-6, 6) + 6) * ((len(SCORES) - 1) / 12)
-                at = np.minimum(place.astype(np.int64), len(SCORES) - 2)
-                place -= at
-                is_drawn: Any = True
-                if self.curve[:, trait].any():  # Or all have the first curve.
-                    curve = self.curve[:, trait].take(profile)
-                    at, is_drawn = at + curve * len(SCORES), curve >= 0
-                low, high = curves.take(at), curves.take(at + 1)
-                np.copyto(values[:, trait], low + (high - low) * place, where=is_drawn)
+            if len(curves) == 0:  # The trait is recorded for everyone.
+                continue
+            below, fraction = _place_among_scores(self._correlated(trait, scores))
+            is_drawn: Bools | bool = True
+            if self.curve[:, trait].any():  # Otherwise all draw from curve 0, and time is saved.
+                curve = self.curve[:, trait].take(profile)
+                below = below + curve * len(SCORES)  # `take` reads the curves as one long row.
+                is_drawn = curve != RECORDED
+            low = curves.take(below)
+            high = curves.take(below + 1)
+            np.copyto(values[:, trait], low + (high - low) * fraction, where=is_drawn)
         return values
 
+    def _correlated(self, trait: int, scores: Floats) -> Floats:
+        """[person] One row of `cholesky @ scores`, added up in an order that never varies."""
+        correlated = self.cholesky[trait, 0] * scores[0]
+        for other in range(1, trait + 1):
+            correlated = correlated + self.cholesky[trait, other] * scores[other]
+        return correlated
+
     def typical(self, trait: int) -> Floats:
-        """Up to about a thousand values in order, from the least to the greatest."""
-        recorded = self.recorded[self.curve[:, trait] == RECORDED, trait]
-        possible = np.union1d(self.curves[trait][:, ::4], recorded)
-        return np.union1d(possible[:: len(possible) // 1000 + 1], possible[-1:])
+        """Up to about a thousand of a trait's values, in order from the least to the greatest."""
+        every_fourth_quantile = self.curves[trait][:, ::4]
+        possible = np.union1d(every_fourth_quantile, self._recorded_values(trait))
+        stride = len(possible) // _MOST_TYPICAL_VALUES + 1
+        return np.union1d(possible[::stride], possible[-1:])
 
     def extremes(self) -> Floats:
-        """[trait, (least, greatest)] of what anyone can have."""
-        found = np.empty((len(self), 2))
+        """[trait, (least, greatest)] The range of the values that anyone can have."""
+        extremes = np.empty((len(self), 2))
         for trait, curves in enumerate(self.curves):
-            recorded = self.recorded[self.curve[:, trait] == RECORDED, trait]
-            possible = np.concatenate([curves[:, 0], curves[:, -1], recorded])
-            found[trait] = possible.min(), possible.max()
-        return found
+            possible = np.concatenate([curves[:, 0], curves[:, -1], self._recorded_values(trait)])
+            extremes[trait] = possible.min(), possible.max()
+        return extremes
+
+    def _recorded_values(self, trait: int) -> Floats:
+        return self.recorded[self.curve[:, trait] == RECORDED, trait]
 
 
-def _distributions(
-    variables: Variables, tables: list[Rows], name: str
-) -> tuple[Floats, Ints, Floats]:
-    """A trait's distinct curves, and for each row its curve and its recorded value."""
+def _place_among_scores(scores: Floats) -> tuple[Ints, Floats]:
+    """For each score, the position in `SCORES` just below it, and its fraction of the way on."""
+    position = (scores.clip(-MAX_SCORE, MAX_SCORE) + MAX_SCORE) * _POINTS_PER_UNIT_SCORE
+    below = np.minimum(position.astype(np.int64), len(SCORES) - 2)
+    position -= below  # In place, as this is done for every person.
+    return below, position
+
+
+class _TraitByRow(NamedTuple):
+    """One trait, for the rows of all the tables of entrants, one table after another."""
+
+    curves: Floats  # [curve, score] The trait's distinct distributions.
+    curve: Ints  # [row] Which of those the row draws from, or `RECORDED`.
+    recorded: Floats  # [row] The recorded value, or 0.
+
+
+def _trait_by_row(variables: Variables, tables: list[CountRows], name: str) -> _TraitByRow:
     trait = variables.model.traits[name]
-    arguments, recorded = [], []
+    recorded_by_table = []  # Each is [row], with NaN where the value is to be drawn.
+    arguments_by_table = []  # Each is [row, argument], for the tables that do not record the trait.
     for rows in tables:
         if name in rows.table.numbers:
-            recorded.append(rows.table.numbers[name][rows["row"]])
+            recorded_by_table.append(rows.table.numbers[name][rows["row"]])
             continue
-        recorded.append(np.full(len(rows), np.nan))
-        if len(rows) and not trait.distribution:
+        recorded_by_table.append(np.full(len(rows), np.nan))
+        if trait.distribution:
+            arguments_by_table.append(_distribution_arguments(trait, rows, variables))
+        elif len(rows):
             raise InputError(f"needs a distribution, as {rows.table.source} does not record it")
-        scope = entry_scope(rows, variables)
-        values = [np.broadcast_to(scope(rate), len(rows)) for rate in trait.arguments.values()]
-        if values:
-            arguments.append(np.column_stack(values))
-            rows.refuse(~np.isfinite(arguments[-1]).all(axis=1), "its distribution has a gap here")
 
-    value = np.concatenate(recorded)
-    curve, curves = np.full(len(value), RECORDED), np.empty((0, len(SCORES)))
-    if trait.distribution and np.isnan(value).any():
-        first, curve[np.isnan(value)] = _distinct(stacked := np.vstack(arguments))
-        size = 40.0 * len(first) * len(SCORES)
-        require_memory(size, f"{len(first):,} distributions", "let them vary by fewer variables")
-        curves = quantile(trait.distribution, SCORES, *stacked[first].T[:, :, None])
-    return curves, curve, np.nan_to_num(value)
+    recorded = np.concatenate(recorded_by_table)
+    is_drawn = np.isnan(recorded)
+    curve = np.full(len(recorded), RECORDED)
+    curves = np.empty((0, len(SCORES)))
+    if trait.distribution and is_drawn.any():
+        arguments = np.vstack(arguments_by_table)
+        first_row, curve[is_drawn] = _distinct_rows(arguments)
+        require_memory(
+            _BYTES_PER_QUANTILE * len(first_row) * len(SCORES),
+            f"{len(first_row):,} distributions",
+            "let them vary by fewer variables",
+        )
+        by_argument = arguments[first_row].T[:, :, None]  # [argument, curve, 1]
+        curves = quantile(trait.distribution, SCORES, *by_argument)
+    return _TraitByRow(curves, curve, np.nan_to_num(recorded))
 
 
-def _distinct(rows: Floats) -> tuple[Ints, Ints]:
-    """Where each distinct row first is, and which of them each row is."""
-    which = np.zeros(len(rows), np.int64)
+def _distribution_arguments(trait: Trait, rows: CountRows, variables: Variables) -> Floats:
+    """[row, argument] The arguments of a trait's distribution, such as its mean and its sd."""
+    scope = entry_scope(rows, variables)
+    by_argument = [np.broadcast_to(scope(rate), len(rows)) for rate in trait.arguments.values()]
+    arguments = np.column_stack(by_argument)
+    rows.refuse(~np.isfinite(arguments).all(axis=1), "its distribution has a gap here")
+    return arguments
+
+
+def _distinct_rows(rows: Floats) -> tuple[Ints, Ints]:
+    """Where each distinct row first comes, and which of the distinct rows each row is.
+
+    `np.unique(rows, axis=0)` gives the same, but numbering one column at a time is much faster.
+    """
+    number = np.zeros(len(rows), np.int64)  # [row] Rows that are alike so far share a number.
     for column in rows.T:
         values, position = np.unique(column, return_inverse=True)
-        which = np.unique(which * len(values) + position, return_inverse=True)[1]
-    return np.unique(which, return_index=True)[1], which
+        _, number = np.unique(number * len(values) + position, return_inverse=True)
+    _, first_row = np.unique(number, return_index=True)
+    return first_row, number
 
 
-def _mixing(model: Model) -> Floats:
+def _cholesky_factor(model: Model) -> Floats:
+    """[trait, trait] The lower triangular L for which L Lᵀ is the traits' correlation matrix."""
     names = list(model.continuous_traits)
-    correlation = np.eye(len(names))
+    matrix = np.eye(len(names))
     for name, trait in model.continuous_traits.items():
-        for other, value in trait.correlations.items():
-            if model.traits[other].correlations.get(name, value) != value:
+        for other, correlation in trait.correlations.items():
+            if model.traits[other].correlations.get(name, correlation) != correlation:
                 raise InputError(f"traits: {name} and {other} are given two different correlations")
-            i, j = names.index(name), names.index(other)
-            correlation[i, j] = correlation[j, i] = value
+            row = names.index(name)
+            column = names.index(other)
+            matrix[row, column] = matrix[column, row] = correlation
     try:
-        return np.linalg.cholesky(correlation).astype(np.float64)
+        return np.linalg.cholesky(matrix).astype(np.float64)
     except np.linalg.LinAlgError:
         raise InputError("traits: these correlations cannot all hold at once") from None

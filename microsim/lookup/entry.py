@@ -1,24 +1,24 @@
-"""Who enters the model, and in which state. This is the same in every scenario."""
+"""Who enters the model, when, and in which state. This is the same in every scenario.
+
+People enter in three ways: in the first population, by birth, or as migrants. The count table for
+each way is spread out to a row for each year, sex, age and state. The states of all those rows, and
+those that transitions can lead to from them, are the model's states.
+
+A *step* is a year, counted from the model's `start_year`.
+"""
 
 from collections import deque
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
-from operator import is_
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from microsim.errors import InputError, Problems
+from microsim.errors import BadRows, InputError, Problems
 from microsim.lookup.continuous_traits import ContinuousTraits
-from microsim.lookup.count_tables import (
-    SHARE_TOLERANCE,
-    BadRows,
-    Kind,
-    Rows,
-    add_states,
-    spread_people,
-)
+from microsim.lookup.count_tables import CountKind, CountRows, spread_people
+from microsim.lookup.entry_states import add_states
 from microsim.lookup.states import States, Variables
 from microsim.model import Model
 from microsim.model.curves import path_name
@@ -27,152 +27,223 @@ from microsim.model.scope import Reads
 from microsim.ndarrays import Floats, Ints
 from microsim.tables import SEXES, Table
 
-_MOST_KEPT = 2_000_000  # rows
+# This stands in for a table of births where a birth rate sets their number.
 _ONE_OF_EACH_SEX = Table("births", np.arange(2), np.ones(2), labels={"sex": np.array(SEXES)})
+
+# This stands in for a table that the model does not have, or that cannot be used.
 _NOBODY = Table(
-    "", np.empty(0, int), np.empty(0), {"age": np.empty((0, 2), int)}, {"sex": np.empty(0, str)}
+    source="",
+    rows=np.empty(0, int),
+    values=np.empty(0),
+    bands={"age": np.empty((0, 2), int)},
+    labels={"sex": np.empty(0, str)},
 )
 
 
 @dataclass(frozen=True)
 class Entrants:
-    """The kinds of people who enter one way, a row each, in order of year, sex and age."""
+    """The people who enter in one way, as rows in order of step, sex and age.
 
-    step: Ints  # the years from start_year to when they are first present
+    Attributes:
+        step: [row] The step in which the people are first present.
+        sex: [row] The position of their sex in `SEXES`.
+        age: [row] Their age in that step.
+        state: [row] The number of their state.
+        value: [row] How many they are, which is negative for emigrants. Where a birth rate or a
+            migration rate sets their number, this is their share of it.
+        profile: [row] Which profile of `ContinuousTraits` gives their continuous traits.
+        place: [row] Their position in a flattened array of [state, sex, age].
+    """
+
+    step: Ints
     sex: Ints
     age: Ints
     state: Ints
-    value: Floats  # people; or shares, where a birth or migration rate sets their number
-    profile: Ints  # which row of the continuous traits' profiles
-    place: Ints  # in a flattened [state, sex, age]
+    value: Floats
+    profile: Ints
+    place: Ints
 
     def at(self, step: int) -> slice:
-        return slice(self._first_rows[step], self._first_rows[step + 1])
+        """The rows of the people who are first present in a step."""
+        return slice(self._first_row_of_step[step], self._first_row_of_step[step + 1])
 
     @cached_property
-    def _first_rows(self) -> list[int]:
+    def _first_row_of_step(self) -> list[int]:
         return self.step.searchsorted(np.arange(MAX_YEARS + 2)).tolist()
 
 
 class Entry:
+    """Everyone who enters a model, with the states and the continuous traits that they bring.
+
+    Attributes:
+        initial: The people who are there in `start_year`.
+        births: The newborns of each later year.
+        migrants: The net migrants of each year.
+        states: The states that any of these people can come to.
+        traits: The distributions or recorded values of their continuous traits.
+        outside: [year, sex, age] The population that results are scaled to, if the model has one.
+        emigration_group: [state] States share a number if the table of migrants does not tell
+            them apart. Emigrants are taken from all the states of such a group alike.
+    """
+
     def __init__(
         self, model: Model, noted: Problems | None = None, counters: Collection[str] = ()
     ) -> None:
-        """Given `noted`, it adds the tables' problems to that, and goes on with the sound rows.
+        """Read the model's count tables.
 
-        It keeps `counters` even if no rule reads them.
+        Args:
+            model: The model.
+            noted: If this is given, the tables' problems are added to it and are not raised. The
+                sound rows are then used, so that the rest of the model can be checked as well.
+            counters: Counters to track even if no rule reads them.
         """
-        population, variables = model.population, Variables(model, counters)
-        by_rate = population.birth_rate is not None
-        tables: dict[Kind, Table | None] = {
-            "initial": population.initial or population.records,
-            "births": _ONE_OF_EACH_SEX if by_rate else population.births,
-        }
-        if population.migrant_mix:
-            tables["migrant_mix"] = population.migrant_mix
-        else:
-            tables["migrants"] = population.migrants
-
+        population = model.population
+        variables = Variables(model, counters)
         problems = Problems() if noted is None else noted
-        spread = [_sound_rows(x or _NOBODY, variables, y, problems) for y, x in tables.items()]
-        self.outside: Floats | None = None  # [year, sex, age] the population to scale to
+
+        initial_table = population.initial or population.records
+        has_birth_rate = population.birth_rate is not None
+        births_table = _ONE_OF_EACH_SEX if has_birth_rate else population.births
+        initial = _sound_rows(initial_table, variables, "initial", problems)
+        births = _sound_rows(births_table, variables, "births", problems)
+        if population.migrant_mix:
+            migrants = _sound_rows(population.migrant_mix, variables, "migrant_mix", problems)
+        else:
+            migrants = _sound_rows(population.migrants, variables, "migrants", problems)
+
+        self.outside: Floats | None = None
         if population.scale_to:
             with problems.at("population.scale_to"):
-                self.outside = _dense(spread_people(population.scale_to, model, "scale_to"), model)
+                self.outside = _by_year_sex_and_age(population.scale_to, model)
         if noted is None:
             problems.raise_any()
-        if not len(spread[0]) and (by_rate or tables["initial"] or not len(spread[1])):
+
+        # A model may start empty only if it means to, and has counts of births to fill it.
+        may_start_empty = initial_table is None and not has_birth_rate and len(births) > 0
+        if len(initial) == 0 and not may_start_empty:
             problems.raise_any()
             raise InputError(f"population: there is nobody in {model.start_year}")
 
-        entering = {x: np.concatenate([rows[x] for rows in spread]) for x in variables.sizes}
-        self.states = States(variables, entering, np.concatenate([rows["age"] for rows in spread]))
-        self.traits = ContinuousTraits(variables, spread)
-        self.initial, self.births, self.migrants = (
-            Entrants(
-                step=rows["year"] - model.start_year,
-                sex=rows["sex"],
-                age=rows["age"],
-                state=(state := self.states.index(rows.columns)),
-                value=rows["value"],
-                profile=profile,
-                place=(state * len(SEXES) + rows["sex"]) * (model.max_age + 1) + rows["age"],
-            )
-            for rows, profile in zip(spread, self.traits.profile_of_rows, strict=True)
+        all_rows = [initial, births, migrants]
+        entering = {name: _joined_column(all_rows, name) for name in variables.sizes}
+        self.states = States(variables, entering, _joined_column(all_rows, "age"))
+        self.traits = ContinuousTraits(variables, all_rows)
+
+        initial_profiles, birth_profiles, migrant_profiles = self.traits.profile_of_rows
+        self.initial = self._entrants(model, initial, initial_profiles)
+        self.births = self._entrants(model, births, birth_profiles)
+        self.migrants = self._entrants(model, migrants, migrant_profiles)
+
+        told_apart = {*model.products, *migrants.table.columns}
+        codes = variables.encode(self.states.batch, told_apart)
+        _, self.emigration_group = np.unique(codes, return_inverse=True)
+
+    def _entrants(self, model: Model, rows: CountRows, profiles: Ints) -> Entrants:
+        states = self.states.index(rows.columns)
+        return Entrants(
+            step=rows["year"] - model.start_year,
+            sex=rows["sex"],
+            age=rows["age"],
+            state=states,
+            value=rows["value"],
+            profile=profiles,
+            place=(states * len(SEXES) + rows["sex"]) * (model.max_age + 1) + rows["age"],
         )
 
-        # Emigrants are taken evenly from the states that their table does not tell apart.
-        named = {*model.products, *spread[2].table.columns}
-        codes = variables.encode(self.states.batch, named)
-        self.emigration_group: Ints = np.unique(codes, return_inverse=True)[1]  # [state]
 
-    def require_whole_mix(self, model: Model, migrating: Floats) -> None:
-        """Check that migrants' shares sum to 1 in each step where `migrating` is not zero."""
-        totals = np.bincount(self.migrants.step - 1, self.migrants.value, model.steps)
-        wrong = (abs(totals - 1) > SHARE_TOLERANCE) & (migrating != 0)
-        if wrong.any():
-            raise InputError(
-                f"{model.population.migrant_mix.source}: the shares for "  # type: ignore[union-attr]
-                f"{model.start_year + wrong.argmax()} sum to {totals[wrong][0]:.7g}, not 1"
-            )
+def _sound_rows(
+    table: Table | None, variables: Variables, kind: CountKind, problems: Problems
+) -> CountRows:
+    """A table's rows with their states, in order of year, sex and age.
 
-
-_recent: deque[tuple[Any, Any, Entry]] = deque(maxlen=3)
-
-
-def entry_of(model: Model, counters: Collection[str] = ()) -> Entry:
-    """A recent one, if the model differs only in its rates, as in a fit or a draw."""
-    reads = Reads(model)
-    reads(
-        *(
-            x
-            for trait in model.traits.values()
-            for x in (*(trait.shares or {}).values(), *trait.arguments.values())
-        )
-    )
-    parts = [model.products, model.traits, model.transitions, *vars(model.population).values()]
-    for name in sorted(reads.tables):
-        parts += model.tables[name], model.curves.get(name), model.tables.get(path_name(name))
-    numbers: list[Any] = [model.start_year, model.end_year, model.max_age, model.oldest]
-    numbers += [{x: model.formulas[x] for x in reads.formulas}]
-    numbers += [
-        Variables(model, counters).sizes,
-        {x: model.parameters[x] for x in reads.parameters},
-    ]
-    for known_parts, known_numbers, entry in list(_recent):
-        if (
-            len(parts) == len(known_parts)
-            and all(map(is_, parts, known_parts))
-            and numbers == known_numbers
-        ):
-            return entry
-    entry = Entry(model, None, counters)
-    if not reads.has_code and len(entry.initial.value) + len(entry.migrants.value) < _MOST_KEPT:
-        _recent.append((parts, numbers, entry))
-    return entry
-
-
-def _sound_rows(table: Table, variables: Variables, kind: Kind, problems: Problems) -> Rows:
-    """The rows with their states, in order. Those at fault are noted, and left out."""
+    Rows that are at fault are added to `problems` and left out. The others are then tried again,
+    so that the user hears of every kind of fault at once.
+    """
+    table = table or _NOBODY
     while True:
         try:
             rows = spread_people(table, variables.model, kind)
             add_states(rows, variables, kind)
+            break
         except InputError as error:
             if table is _NOBODY:
                 raise
-            problems += [f"population.{kind}: {text}" for text in error.problems]
-            if isinstance(error, BadRows):
-                table = replace(table, values=table.values.copy())
-                table.values[error.positions] = 0
-            else:
-                table = _NOBODY
-        else:
-            rows.take(np.lexsort((rows["age"], rows["sex"], rows["year"])))
-            return rows
+            problems.extend(f"population.{kind}: {text}" for text in error.problems)
+            table = _without_bad_rows(table, error)
+    rows.keep(np.lexsort((rows["age"], rows["sex"], rows["year"])))
+    return rows
 
 
-def _dense(rows: Rows, model: Model) -> Floats:
+def _without_bad_rows(table: Table, error: InputError) -> Table:
+    """The table with nobody in the rows that an error names, or in any row if it names none."""
+    if not isinstance(error, BadRows):
+        return _NOBODY
+    values = table.values.copy()
+    values[list(error.positions)] = 0
+    return replace(table, values=values)
+
+
+def _joined_column(all_rows: list[CountRows], name: str) -> Ints:
+    return np.concatenate([rows[name] for rows in all_rows])
+
+
+def _by_year_sex_and_age(scale_to: Table, model: Model) -> Floats:
+    rows = spread_people(scale_to, model, "scale_to")
     people = np.zeros((model.steps + 1, len(SEXES), model.max_age + 1))
     np.add.at(people, (rows["year"] - model.start_year, rows["sex"], rows["age"]), rows["value"])
     return people
+
+
+class _EntryKey(NamedTuple):
+    """Everything in a model that its `Entry` depends on."""
+
+    parts: list[object]  # These may be large, so they are compared by identity.
+    values: list[object]  # These are compared by value.
+
+    def matches(self, other: "_EntryKey") -> bool:
+        if len(self.parts) != len(other.parts):
+            return False
+        pairs = zip(self.parts, other.parts, strict=True)
+        return all(ours is theirs for ours, theirs in pairs) and self.values == other.values
+
+
+_MOST_ROWS_CACHED = 2_000_000
+_recent_entries: deque[tuple[_EntryKey, Entry]] = deque(maxlen=3)
+
+
+def entry_of(model: Model, counters: Collection[str] = ()) -> Entry:
+    """The `Entry` of a model, which tracks `counters` even if no rule reads them.
+
+    A fit or an uncertainty analysis plans many models that differ only in their rates. Those all
+    get the same `Entry`, from a cache of the last few.
+    """
+    trait_reads = Reads(model)  # It gathers the tables, formulas and parameters that it meets.
+    for trait in model.traits.values():
+        trait_reads(*(trait.shares or {}).values(), *trait.arguments.values())
+    key = _key_of(model, counters, trait_reads)
+    for known_key, entry in list(_recent_entries):  # Another thread may add to the cache.
+        if key.matches(known_key):
+            return entry
+
+    entry = Entry(model, counters=counters)
+    is_small = len(entry.initial.value) + len(entry.migrants.value) < _MOST_ROWS_CACHED
+    if is_small and not trait_reads.has_code:  # Python code may give another answer next time.
+        _recent_entries.append((key, entry))
+    return entry
+
+
+def _key_of(model: Model, counters: Collection[str], trait_reads: Reads) -> _EntryKey:
+    parts: list[object] = [model.products, model.traits, model.transitions]
+    parts += vars(model.population).values()
+    for name in sorted(trait_reads.tables):
+        parts += [model.tables[name], model.curves.get(name), model.tables.get(path_name(name))]
+    values: list[object] = [
+        model.start_year,
+        model.end_year,
+        model.max_age,
+        model.oldest,
+        {name: model.formulas[name] for name in trait_reads.formulas},
+        Variables(model, counters).sizes,
+        {name: model.parameters[name] for name in trait_reads.parameters},
+    ]
+    return _EntryKey(parts, values)

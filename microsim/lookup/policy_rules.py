@@ -1,145 +1,219 @@
-"""A scenario's rules with its policies in them: what they multiply, and whom they move."""
+"""Applies a scenario's effects and policies to its rules, which are its probabilities.
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+A policy never touches people. It changes the probabilities of transitions, in up to three ways:
+
+1. It multiplies them. A price rise may take initiation from 0.10 to 0.08.
+2. With *spill-over*, some of the people whom it deters, or makes quit, take up another product.
+   If a quarter of those deterred take up vaping, that transition gains 0.25 × 0.02 = 0.005.
+3. It raises quitting to a stated probability, as a nicotine standard does.
+
+The multipliers act on the rates. The other two act on the probabilities that result, traits' hazard
+ratios included, so that they are exact for each person.
+
+`Reach` finds the transitions that a policy bears on. It gives them as *flows*: a flow is a
+transition as taken by those who meet a condition, such as initiation by people who do not vape.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from microsim.errors import Problems
 from microsim.lookup.entry import Entry
-from microsim.lookup.rules import Centring, Factor, Rule, Rules
+from microsim.lookup.rules import Centring, Multiplier, RateValue, Rule, Rules, union
 from microsim.model import Model, trait_functions
-from microsim.model.part import key_path
+from microsim.model.part import Rate, key_path
 from microsim.model.policy_checks import check_varying
 from microsim.model.policy_reach import Condition, Flow, Move, Reach
 from microsim.model.scenarios import Scenario
 from microsim.model.scope import Scope
 from microsim.ndarrays import Array
 
-_at_least_0 = partial(np.maximum, 0.0)
+_VALUES_TRIED = 10  # About how many values of a counter or trait a policy is checked at.
+
+# Which way a policy must move a probability for the change to spill over.
+_FALL = -1
+_RISE = 1
+
+
+class _Addition(NamedTuple):
+    """A probability, perhaps negative, that is to be added to a transition's."""
+
+    transition: str
+    probability: Rule
 
 
 class PolicyRules(Rules):
-    """Multipliers act first, on the rates. Then people are moved between the probabilities that
-    result, traits' hazard ratios included, so that each person's are exact.
-    """
+    """The rules of a scenario, with its effects and policies in them."""
 
     def __init__(self, model: Model, scenario: Scenario, entry: Entry) -> None:
-        reaches = [Reach(model, x) for x in scenario.resolved_policies(model.parameters)]
-        problems = Problems()
-        for index, reach in enumerate(reaches):
-            with problems.at(key_path("policies", index)):
-                check_varying(model, reach.policy, partial(_some_values, entry))
-        problems.raise_any()
+        """`model` must have the scenario's values of the parameters already."""
+        reaches = [Reach(model, policy) for policy in scenario.resolved_policies(model.parameters)]
+        _check_policies(model, reaches, entry)
+        self._position = {each.name: position for position, each in enumerate(model.transitions)}
 
-        factors = [Factor(x.transition, x.multiply, {}) for x in scenario.effects]
-        factors += [x for reach in reaches if not reach.other for x in _factors(model, reach)]
-        super().__init__(model, factors)
-        self._place = {x.name: index for index, x in enumerate(model.transitions)}
-        self._added: list[tuple[str, Rule]] = []
-        # Each policy's spill-over is of those whom the policies before it had left.
-        for reach in (x for x in reaches if x.other):
-            before = self.transitions
-            factors += _factors(model, reach)
-            self.transitions = [self._transition(x, factors) for x in model.transitions]
-            self._spill_over(reach, before)
-        self._settle()
+        multipliers = [Multiplier(each.transition, each.multiply, {}) for each in scenario.effects]
+        spilling = []
         for reach in reaches:
-            if quitting := reach.policy._quitting():
-                self._raise_quitting(reach, quitting, reach.policy._share_in_force())
-                self._settle()
+            if reach.other:  # The other product, which receives the spill-over.
+                spilling.append(reach)
+            else:
+                multipliers += _multipliers_of(model, reach)
+        super().__init__(model, multipliers)
 
-    def _spill_over(self, reach: Reach, before: list[Rule]) -> None:
-        def moved(flow: Flow, share: Any, sign: int) -> Rule:
-            old, new = (self._of(x, flow) for x in (before, self.transitions))
-            return _of_rules(
-                lambda old, new, share: share * _at_least_0(sign * (new - old)),
-                [old, new, self._rate(share)],
-            )
+        # Policies that spill over are applied one at a time, so that each moves only the people
+        # whom the policies before it had left.
+        additions: list[_Addition] = []
+        for reach in spilling:
+            rules_before = self.transitions
+            multipliers += _multipliers_of(model, reach)
+            self.transitions = self._transition_rules(multipliers)
+            additions += self._spill_over(reach, rules_before)
+        self._add_to_transitions(additions)
+
+        for reach in reaches:
+            quitting = reach.policy._quitting()
+            if quitting:
+                self._add_to_transitions(self._extra_quitting(reach, quitting))
+
+    def _spill_over(self, reach: Reach, rules_before: list[Rule]) -> list[_Addition]:
+        """What moves the people whom a policy deters, or makes quit, to the other product."""
+        policy = reach.policy
+        additions = []
+        if policy.deterred_spill:
+            for flow in reach.starting():
+                taking_up = self._share_of_change(policy.deterred_spill, flow, rules_before, _FALL)
+                additions += _routed(taking_up, reach, reach.taking_up)
+        if policy.quitters_spill:
+            for flow in reach.stopping():
+                switching = self._share_of_change(policy.quitters_spill, flow, rules_before, _RISE)
+                # Those who switch are taken from those who would simply have quit.
+                additions.append(_Addition(flow.transition, _combined(np.negative, [switching])))
+                additions += _routed(switching, reach, reach.switching)
+        return additions
+
+    def _share_of_change(
+        self, share: Rate, flow: Flow, rules_before: list[Rule], direction: int
+    ) -> Rule:
+        """A share of the fall or the rise in a flow's probability. It is 0 for the other way."""
+
+        def share_of_change(before: RateValue, after: RateValue, share: RateValue) -> RateValue:
+            return share * np.maximum(0.0, direction * (after - before))
+
+        before = self._flow_rule(flow, rules_before)
+        after = self._flow_rule(flow, self.transitions)
+        return _combined(share_of_change, [before, after, self._rule_of_rate(share)])
+
+    def _extra_quitting(self, reach: Reach, wanted: str) -> list[_Addition]:
+        """What raises the probability of quitting to the value of the expression `wanted`.
+
+        Those who switch to another product have quit too, so they count towards that probability.
+        """
+
+        def shortfall(share_in_force: RateValue, wanted: RateValue, *flows: RateValue) -> RateValue:
+            return share_in_force * np.maximum(0.0, wanted - sum(flows))
+
+        def not_switching(extra: RateValue, share_switching: RateValue) -> RateValue:
+            return extra * (1 - share_switching)
 
         policy = reach.policy
-        for flow in reach.starting() if policy.deterred_spill else ():
-            self._send(reach, moved(flow, policy.deterred_spill, -1), reach.taking_up)
-        for flow in reach.stopping() if policy.quitters_spill else ():
-            switching = moved(flow, policy.quitters_spill, 1)
-            self._added.append((flow.transition, _of_rules(np.negative, [switching])))
-            self._send(reach, switching, reach.switching)
+        in_force = policy._share_in_force()  # An expression: 0 before the policy, and 1 in full.
+        flows = [self._flow_rule(flow, self.transitions) for flow in reach.all_stopping()]
+        share_in_force = self._rule_of_rate(in_force)
+        wanted_if_in_force = self._rule_of_rate(f"where({in_force}, {wanted}, 0)")
+        extra = _combined(shortfall, [share_in_force, wanted_if_in_force, *flows])
 
-    def _raise_quitting(self, reach: Reach, wanted: str, in_force: str) -> None:
-        """Those who switch have quit too, so they count towards the probability."""
-        flows = [self._of(self.transitions, x) for x in reach.all_stopping()]
-        more = _of_rules(
-            lambda share, wanted, *now: share * _at_least_0(wanted - sum(now)),
-            [self._rate(in_force), self._rate(f"where({in_force}, {wanted}, 0)"), *flows],
-        )
-        if reach.other and reach.policy.quitters_spill:
-            share = _only(self._rate(reach.policy.quitters_spill), reach.switching.when)
-            self._send(reach, _of_rules(np.multiply, [more, share]), reach.switching)
-            more = _of_rules(lambda more, share: more * (1 - share), [more, share])
-        self._send(reach, more, reach.quitting)
+        additions = []
+        if reach.other and policy.quitters_spill:
+            share = _only_for(self._rule_of_rate(policy.quitters_spill), [reach.switching.when])
+            switching = _combined(np.multiply, [extra, share])
+            additions += _routed(switching, reach, reach.switching)
+            extra = _combined(not_switching, [extra, share])
+        return additions + _routed(extra, reach, reach.quitting)
 
-    def _send(self, reach: Reach, people: Rule, move: Move) -> None:
-        routes: dict[str, list[Condition]] = {}
-        for name, who in reach.routes(move):
-            routes.setdefault(str(name), []).append(who)
-        self._added += [(name, _only(people, *who)) for name, who in routes.items()]
+    def _add_to_transitions(self, additions: list[_Addition]) -> None:
+        for addition in additions:
+            position = self._position[addition.transition]
+            so_far = self.transitions[position]
+            self.transitions[position] = _combined(np.add, [so_far, addition.probability])
 
-    def _settle(self) -> None:
-        self.transitions = list(self.transitions)
-        for name, added in self._added:
-            own = self.transitions[self._place[name]]
-            self.transitions[self._place[name]] = _of_rules(np.add, [own, added])
-        self._added = []
-
-    def _of(self, rules: list[Rule], flow: Flow) -> Rule:
-        """A flow's probability for anyone: 0 for those who cannot take it."""
-        index = self._place[flow.transition]
-        return _only(rules[index], {**self._model.transitions[index].from_, **flow.when})
-
-    def _rate(self, rate: Any) -> Rule:
-        return self._rule("", "", [rate], lambda scope: scope(rate))
+    def _flow_rule(self, flow: Flow, rules: list[Rule]) -> Rule:
+        """A flow's probability under `rules` for anyone at all: 0 for those who cannot take it."""
+        position = self._position[flow.transition]
+        who_can = {**self._model.transitions[position].from_, **flow.when}
+        return _only_for(rules[position], [who_can])
 
 
-def _some_values(entry: Entry, name: str) -> Array:
+def _check_policies(model: Model, reaches: list[Reach], entry: Entry) -> None:
+    """Refuse policies whose numbers vary between people, and are impossible for some of them."""
+    problems = Problems()
+    for position, reach in enumerate(reaches):
+        with problems.at(key_path("policies", position)):
+            check_varying(model, reach.policy, partial(_values_to_try, entry))
+    problems.raise_any()
+
+
+def _values_to_try(entry: Entry, name: str) -> Array:
+    """A few values of a continuous trait or a counter, from the least to the greatest."""
     if name in entry.traits.names:
         values = entry.traits.typical(entry.traits.names.index(name))
-    else:  # A counter is 0 for those to whom it does not apply.
+    else:  # A counter is 0 for those to whom it does not apply, so 0 is left out.
         values = np.setdiff1d(entry.states.batch[name], 0)
-    return np.union1d(values[:: len(values) // 10 + 1], values[-1:])
+    stride = len(values) // _VALUES_TRIED + 1
+    return np.union1d(values[::stride], values[-1:])
 
 
-def _factors(model: Model, reach: Reach) -> Iterator[Factor]:
-    flows: dict[tuple[str, ...], list[Flow]] = {}
-    for names, multiply in reach.policy._factors(model.end_year):
-        if names not in flows:
-            flows[names] = reach.flows(names)
-        yield from (Factor(name, multiply, when) for name, when in flows[names])
+def _multipliers_of(model: Model, reach: Reach) -> Iterator[Multiplier]:
+    """A policy's multipliers, one for each flow that each of its changes bears on."""
+    flows_named: dict[tuple[str, ...], list[Flow]] = {}  # An escalator names the same ones yearly.
+    for names, rate in reach.policy._factors(model.end_year):
+        if names not in flows_named:
+            flows_named[names] = reach.flows(names)
+        for flow in flows_named[names]:
+            yield Multiplier(flow.transition, rate, flow.when)
 
 
-def _of_rules(function: Callable[..., Any], rules: Sequence[Rule]) -> Rule:
-    """A function of some rules' probabilities, which goes by the name of the first."""
+def _routed(probability: Rule, reach: Reach, move: Move) -> list[_Addition]:
+    """Add the probability of making a move to whichever transition makes it for each person."""
+    people_by_transition: dict[str, list[Condition]] = {}
+    for transition, who in reach.routes(move):
+        people_by_transition.setdefault(str(transition), []).append(who)
+    return [
+        _Addition(transition, _only_for(probability, people))
+        for transition, people in people_by_transition.items()
+    ]
 
-    def probability(scope: Scope, centring: Centring | None) -> Any:
-        values = (x.probability(scope, centring) for x in rules)
-        return trait_functions.require_small(function(*values))
 
-    reads, hazards = _union(x.reads for x in rules), _union(x.hazards for x in rules)
-    return replace(rules[0], reads=reads, probability=probability, hazards=hazards, is_changed=True)
+def _combined(function: Callable[..., RateValue], rules: Sequence[Rule]) -> Rule:
+    """The rule that is a function of some rules' probabilities. It takes the name of the first."""
+
+    def probability(scope: Scope, centring: Centring | None) -> RateValue:
+        probabilities = [rule.probability(scope, centring) for rule in rules]
+        return trait_functions.require_small(function(*probabilities))
+
+    return replace(
+        rules[0],
+        reads=union(rule.reads for rule in rules),
+        probability=probability,
+        hazards=union(rule.hazards for rule in rules),
+        is_changed=True,
+    )
 
 
-def _only(rule: Rule, *conditions: Condition) -> Rule:
-    """0 for those who meet none of the conditions, which exclude each other."""
+def _only_for(rule: Rule, conditions: Sequence[Condition]) -> Rule:
+    """The rule for people who meet any of the conditions, and 0 for everyone else."""
 
-    def probability(scope: Scope, centring: Centring | None) -> Any:
-        if not np.any(met := sum(map(scope.meets, conditions))):
-            return 0.0  # These short cuts keep trait functions small.
+    def probability(scope: Scope, centring: Centring | None) -> RateValue:
+        meets_any = sum(scope.meets(condition) for condition in conditions)
+        # The two short cuts leave less for the engines to work out for each person.
+        if not np.any(meets_any):
+            return 0.0
         value = rule.probability(scope, centring)
-        return value if np.all(met) else np.where(met, value, 0.0)
+        if np.all(meets_any):
+            return value
+        return np.where(meets_any, value, 0.0)
 
-    return replace(rule, reads=rule.reads | _union(conditions), probability=probability)
-
-
-def _union(groups: Iterable[Iterable[str]]) -> frozenset[str]:
-    return frozenset(name for names in groups for name in names)
+    return replace(rule, reads=rule.reads | union(conditions), probability=probability)

@@ -1,52 +1,53 @@
-"""A scenario's rules as lookup arrays, which every engine reads.
+"""A scenario's probabilities as lookup arrays, which every engine reads.
 
-A rule is evaluated once for each *cell*: each combination of the state variables that it reads.
-A cell is a column of `values` that holds its probability or, if the rule reads a continuous
-trait, several columns that hold the coefficients of its trait function.
+The probabilities are held in *rate columns*, by step, sex and age; a step is a year, counted from
+the model's first. States that a rule does not tell apart share a column, and `columns` explains how
+those are made. Here each state is pointed to a column for each of its exits, and to one for death.
+So an engine finds a person's probabilities like this:
+
+    row = rates.values(step)[sex, age]
+    first_exit = row[rates.exit_column[state, 0]]
+    death = row[rates.death_column[state]]
+
+If a rule reads a continuous trait, its column holds no probability. That column and the next few
+hold the coefficients of a *trait function*, which is applied to the person's own traits:
+
+    function = rates.functions[rates.function[column]]
+    probability = trait_functions.apply(function, row[column:], traits)
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from itertools import product
-from typing import Any
+import itertools
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from microsim.errors import Problems
+from microsim.lookup.columns import NO_RULE, ZERO, Cells, Factors, RateColumns
 from microsim.lookup.entry import Entry
 from microsim.lookup.policy_rules import PolicyRules
-from microsim.lookup.rules import SUM_TOLERANCE, Rule
-from microsim.lookup.states import NEVER, Batch
+from microsim.lookup.rules import SUM_TOLERANCE, Rule, Rules, year_sex_age_grid
+from microsim.lookup.states import NEVER, NO_EXIT
 from microsim.model import Model, trait_functions
-from microsim.model.limits import require_memory
 from microsim.model.scenarios import Scenario
 from microsim.model.scope import Scope
-from microsim.model.trait_functions import PLAIN
-from microsim.ndarrays import Array, Bools, Floats, Ints
-from microsim.tables import SEXES
-
-ZERO, NO_RULE = 0, 1  # The first two columns: for an exit that isn't there, and a missing risk.
-
-# By name, the factors that re-centre hazards: [step, sex, age, state without traits, or 1].
-Factors = Mapping[str, Floats]
-
-
-@dataclass(frozen=True)
-class Cells:
-    """One rule's part of the columns."""
-
-    rule: Rule
-    batch: Batch  # [cell] a state of each
-    function: trait_functions.TraitFunction
-    width: int
-    start: int
-    stop: int
-
-    def coefficients(self, values: Floats) -> list[Floats]:
-        return [values[..., self.start + k : self.stop : self.width] for k in range(self.width)]
+from microsim.model.trait_functions import PLAIN, TraitFunction
+from microsim.ndarrays import Array, Bools, Floats
 
 
 class Rates:
+    """The probabilities of every transition and of death, in one scenario.
+
+    Attributes:
+        model: The model, with the scenario's values of the parameters.
+        states: The model's states.
+        exit_column: [state, exit] The column of each of `states.exits`, or `ZERO` for no exit.
+        death_column: [state] The column of the probability of death, or `NO_RULE` if none matches.
+        never_column: [state] The same for someone with these traits who never used any product.
+        cells: Which columns belong to each rule.
+        functions: The distinct trait functions. The first is `PLAIN`, which reads no trait.
+        function: [column] The position of the column's trait function among `functions`.
+    """
+
     def __init__(
         self,
         model: Model,
@@ -54,184 +55,221 @@ class Rates:
         entry: Entry,
         factors: Factors | None = None,
         share_exits: bool = True,
-        baseline: "Rates | None" = None,  # Its cells serve where the scenario changes nothing.
+        baseline: "Rates | None" = None,
     ) -> None:
-        self.model = model = model.with_parameters(**scenario.parameters)
-        self.states = states = entry.states
-        self._entry, self._factors = entry, factors or {}
-        self._baseline = None if scenario.parameters else baseline
-        self.cells: list[Cells] = []
-        self._cells_of: dict[tuple[str, bytes], Cells] = {}  # by rule and states
-        self._coefficients: list[list[Any]] = []
-        variables, problems = states.variables, Problems()
-        rules = PolicyRules(model, scenario, entry)
+        """Evaluate the rules of a scenario.
 
-        self.exit_column = np.full(states.exits.shape, ZERO, np.int32)  # [state, exit]
-        has_ratio = np.array([*(bool(x.hazards) for x in rules.transitions), False])
-        shared = share_exits & has_ratio[states.exits].any(axis=1)  # [state]
-        shared &= (states.exits >= 0).sum(axis=1) > 1
-        for index, rule in enumerate(rules.transitions):
-            with problems.at(rule.place):
-                self._add_exit(index, rule, ~shared)
-                for exits in np.unique(states.exits[shared], axis=0).tolist():
-                    among = rules.among(index, [x for x in exits if x >= 0])
-                    self._add_exit(index, among, (states.exits == exits).all(axis=1))
+        Args:
+            model: The model.
+            scenario: What differs from the baseline.
+            entry: Who enters the model, which decides its states.
+            factors: The factors that re-centre hazards, if the model has `recentre`.
+            share_exits: Whether to scale a person's exits down in proportion, where hazard ratios
+                take the sum of their probabilities past 1.
+            baseline: The baseline's rates, to copy from where the scenario changes nothing.
+        """
+        self.model = model.with_parameters(**scenario.parameters)
+        self.states = entry.states
+        self._traits = entry.traits
+        rules = PolicyRules(self.model, scenario, entry)
 
-        # [state] the death probability of someone like this who never used anything
-        self.never_column = np.zeros(len(states), np.int32)
-        unused = {x: v if x in model.traits else v * NEVER for x, v in states.batch.items()}
-        with problems.at(rules.never_user.place):
-            self.never_column[:] = self._add(rules.never_user, unused)
-        never = variables.match(states.batch, dict.fromkeys(model.products, ("never",)))
-        self.death_column = np.where(never, self.never_column, NO_RULE).astype(np.int32)  # [state]
-        unmatched = np.ones(len(states), bool)
-        for risk, rule in zip(model.mortality.risks, rules.risks, strict=True):
-            with problems.at(rule.place):
-                matched = np.flatnonzero(unmatched & variables.match(states.batch, risk.when))
-                unmatched[matched] = False
-                self.death_column[matched] = self._add(rule, states.select(matched))
+        # Other values of the parameters may change any rule, so then nothing is copied.
+        to_copy = baseline._columns if baseline and not scenario.parameters else None
+        self._columns: RateColumns = RateColumns(self.model, self.states, factors or {}, to_copy)
+        problems = Problems()
+        self._add_exits(rules, share_exits, problems)
+        self._add_never_users_death(rules.never_user, problems)
+        self._add_risks(rules.risks, problems)
         problems.raise_any()
+        self._columns.fill()
 
-        self._values = self._fill()  # [step, or 1 if nothing varies by year, sex, age, column]
-        self.functions = list(dict.fromkeys([PLAIN, *(x.function for x in self.cells)]))
-        self.function = np.zeros(self._values.shape[-1], np.int32)  # [column] place in `functions`
+        self.cells = self._columns.cells
+        self.functions = list(dict.fromkeys([PLAIN, *(cells.function for cells in self.cells)]))
+        self.function = np.zeros(len(self._columns), np.int32)
         for cells in self.cells:
             self.function[cells.start : cells.stop] = self.functions.index(cells.function)
 
+    def _add_exits(self, rules: Rules, share_exits: bool, problems: Problems) -> None:
+        exits = self.states.exits
+        self.exit_column = np.full(exits.shape, ZERO, np.int32)
+        must_share = np.zeros(len(exits), bool)  # [state]
+        if share_exits:
+            must_share = self._may_pass_1_by_hazard_ratios(rules)
+        competing_sets = np.unique(exits[must_share], axis=0).tolist()  # Distinct rows of `exits`.
+
+        for transition, rule in enumerate(rules.transitions):
+            with problems.at(rule.place):
+                self._add_exit(transition, rule, ~must_share)
+                for row in competing_sets:
+                    if transition in row:
+                        competitors = [other for other in row if other != NO_EXIT]
+                        shared_rule = rules.competing(transition, competitors)
+                        self._add_exit(transition, shared_rule, (exits == row).all(axis=1))
+
+    def _may_pass_1_by_hazard_ratios(self, rules: Rules) -> Bools:
+        """[state] Whether the state has several exits, and a hazard ratio on any of them."""
+        exits = self.states.exits
+        with_ratios = [position for position, rule in enumerate(rules.transitions) if rule.hazards]
+        has_ratio = np.isin(exits, with_ratios).any(axis=1)
+        has_several = (exits != NO_EXIT).sum(axis=1) > 1
+        return has_ratio & has_several
+
+    def _add_exit(self, transition: int, rule: Rule, is_chosen: Bools) -> None:
+        """Give a transition its columns, for those of the chosen states that it is an exit from."""
+        sources, slots = np.nonzero((self.states.exits == transition) & is_chosen[:, None])
+        self.exit_column[sources, slots] = self._columns.add(rule, self.states.select(sources))
+
+    def _add_never_users_death(self, rule: Rule, problems: Problems) -> None:
+        # Each state as it would be with no use of any product: only its traits are kept.
+        never_used = dict(self.states.batch)
+        for product in self.model.products:
+            never_used[product] = np.full(len(self.states), NEVER)
+        for counter in self.states.variables.counters:
+            never_used[counter] = np.zeros(len(self.states), int)
+
+        self.never_column = np.zeros(len(self.states), np.int32)
+        with problems.at(rule.place):
+            self.never_column[:] = self._columns.add(rule, never_used)
+
+    def _add_risks(self, rules: list[Rule], problems: Problems) -> None:
+        """Give each state the first risk that matches it. Never users need none."""
+        states = self.states
+        never_any_product = dict.fromkeys(self.model.products, ("never",))
+        is_never_user = states.variables.match(states.batch, never_any_product)
+        self.death_column = np.where(is_never_user, self.never_column, NO_RULE).astype(np.int32)
+
+        is_unmatched = np.ones(len(states), bool)
+        for risk, rule in zip(self.model.mortality.risks, rules, strict=True):
+            with problems.at(rule.place):
+                meets_condition = states.variables.match(states.batch, risk.when)
+                matched = np.flatnonzero(is_unmatched & meets_condition)
+                is_unmatched[matched] = False
+                self.death_column[matched] = self._columns.add(rule, states.select(matched))
+
     def values(self, step: int) -> Floats:
-        """[sex, age, column]"""
-        return self._values[min(step, len(self._values) - 1)]
+        """[sex, age, column] The rate columns of a step."""
+        by_step = self._columns.values  # It has only one step if nothing varies by year.
+        return by_step[min(step, len(by_step) - 1)]
+
+    def cells_at(self, column: int) -> Cells:
+        """The cells of the rule that a column belongs to."""
+        return next(cells for cells in self.cells if cells.start <= column < cells.stop)
 
     def probabilities(self, step: int, traits: Floats) -> Floats:
-        """[node, sex, age, column] for people with `traits`, [trait, node], and without hooks."""
+        """The rate columns of a step, with the trait functions applied and without any hooks.
+
+        Args:
+            step: The year, counted from the model's first.
+            traits: [trait, node] Some sets of values of the continuous traits, called nodes.
+
+        Returns:
+            [node, sex, age, column], with one node if no rule reads a trait. Every column that a
+            state points to holds a probability.
+        """
         values = self.values(step)
         if len(self.functions) == 1:
             return values[None]
-        found = np.repeat(values[None], traits.shape[1], axis=0)
-        own = [*traits[:, :, None, None, None], *[1.0] * len(self.model.hooks)]
+        probabilities = np.repeat(values[None], traits.shape[1], axis=0)
+        by_node = self.with_idle_hooks(traits[:, :, None, None, None])
         with np.errstate(all="ignore"):
             for cells in self.cells:
-                probability = trait_functions.apply(cells.function, cells.coefficients(values), own)
-                found[..., cells.start : cells.stop : cells.width] = probability
-        return found
+                by_cell = trait_functions.apply(cells.function, cells.coefficients(values), by_node)
+                probabilities[..., cells.start : cells.stop : cells.width] = by_cell
+        return probabilities
 
     def never_user_death(self, traits: Floats) -> Floats:
-        """[node or 1, step or 1, sex, age, group or 1] given `traits`, [trait, node]."""
-        cells = next(x for x in self.cells if x.start <= self.never_column[0] < x.stop)
-        own = [*traits[:, :, None, None, None, None], *[1.0] * len(self.model.hooks)]
+        """A never user's probability of death, given `traits`, [trait, node].
+
+        Returns:
+            [node, step, sex, age, group]. The axes of node, step and group may have a length of 1
+            if the probability does not vary along them.
+        """
+        cells = self.cells_at(self.never_column[0])
+        coefficients = cells.coefficients(self._columns.values)
+        by_node = self.with_idle_hooks(traits[:, :, None, None, None, None])
         with np.errstate(all="ignore"):
-            found = trait_functions.apply(cells.function, cells.coefficients(self._values), own)
-        found = found if found.ndim == 5 else found[None]
-        a_state = np.unique(self.states.group, return_index=True)[1]
-        cell = (self.never_column[a_state] - cells.start) // cells.width
-        return found[..., cell] if cell.any() else found
+            by_cell = trait_functions.apply(cells.function, coefficients, by_node)
+        if by_cell.ndim < 5:  # The rule reads no continuous trait, so it has no axis of nodes.
+            by_cell = by_cell[None]
+
+        _, state_of_group = np.unique(self.states.group, return_index=True)
+        cell_of_group = (self.never_column[state_of_group] - cells.start) // cells.width
+        if not cell_of_group.any():  # All the groups are in the first cell.
+            return by_cell
+        return by_cell[..., cell_of_group]
+
+    def with_idle_hooks(self, traits: Iterable[Floats | float]) -> list[Floats | float]:
+        """What trait functions read: the traits, and then a multiplier of 1 for each hook."""
+        return [*traits, *(1.0 for _ in self.model.hooks)]
 
     def first_difference(self, other: "Rates", traits: Callable[[], Floats]) -> int | None:
-        """The first step in which anyone's rates differ from those of `other`.
+        """The first step in which anyone's rates differ from those of `other`, if there is one.
 
-        Rules whose trait functions differ are compared at `traits`, [trait, node].
+        If the two scenarios have the same trait functions, their coefficients are compared.
+        Otherwise their probabilities are compared, at the values [trait, node] that `traits` gives.
         """
-        columns = (
-            np.concatenate([x.exit_column.ravel(), x.death_column, x.never_column])
-            for x in (self, other)
-        )
-        ours, theirs = np.unique(list(columns), axis=1)
-        functions = [
-            [x.functions[k] for k in x.function[y]] for x, y in ((self, ours), (other, theirs))
-        ]
-        is_alike = functions[0] == functions[1]
-        if is_alike:
-            widths = {x.function: x.width for x in self.cells}
-            offsets = [np.arange(widths.get(x, 1)) for x in functions[0]]
-            ours, theirs = (np.concatenate([*map(np.add, x, offsets)]) for x in (ours, theirs))
-        for step in range(max(len(self._values), len(other._values))):
-            a, b = (
-                x.values(step) if is_alike else x.probabilities(step, traits())
-                for x in (self, other)
-            )
-            a, b = a[..., ours], b[..., theirs]
-            if ((a != b) & ~(np.isnan(a) & np.isnan(b))).any():
+        # Each state pairs some of our columns with some of theirs. A pair is compared only once.
+        ours, theirs = np.unique([self._columns_of_states(), other._columns_of_states()], axis=1)
+        has_same_functions = self._functions_of(ours) == other._functions_of(theirs)
+        if has_same_functions:
+            ours = self._whole_cells(ours)
+            theirs = other._whole_cells(theirs)
+
+        for step in range(max(len(self._columns.values), len(other._columns.values))):
+            if has_same_functions:
+                our_values = self.values(step)
+                their_values = other.values(step)
+            else:
+                our_values = self.probabilities(step, traits())
+                their_values = other.probabilities(step, traits())
+            if _differ(our_values[..., ours], their_values[..., theirs]):
                 return step
         return None
 
+    def _columns_of_states(self) -> Array:
+        """Every column that each state points to, in an order that all scenarios share."""
+        return np.concatenate([self.exit_column.ravel(), self.death_column, self.never_column])
+
+    def _functions_of(self, columns: Array) -> list[TraitFunction]:
+        return [self.functions[position] for position in self.function[columns]]
+
+    def _whole_cells(self, first_columns: Array) -> Array:
+        """Each column, followed by those that hold the other coefficients of its trait function."""
+        width_of = {cells.function: cells.width for cells in self.cells}
+        columns: list[int] = []
+        for first, function in zip(first_columns, self._functions_of(first_columns), strict=True):
+            columns += range(first, first + width_of.get(function, 1))
+        return np.array(columns)
+
     def surely_valid(self) -> bool:
-        """Whether all is well in every cell, whether or not anyone reaches it."""
+        """Whether every probability lies in 0-1, and every state's exits sum to at most 1.
+
+        This looks at all years, ages and states, and at the extremes of the continuous traits. A
+        model that fails may still be sound, if nobody reaches the faults.
+        """
         if (self.death_column == NO_RULE).any():
             return False
-        corners = np.array(list(product(*self._entry.traits.extremes()))).T
-        exits = np.unique(self.exit_column, axis=0)
-        exits = exits[(exits != ZERO).sum(axis=1) > 1]
-        used = np.unique([*self.exit_column.flat, *self.death_column, *self.never_column])
-        for step in range(len(self._values)):
-            found = self.probabilities(step, corners)
-            probabilities = found.take(used, axis=-1)
-            if not (probabilities.min() >= 0 and probabilities.max() <= 1):
+        corners = np.array(list(itertools.product(*self._traits.extremes()))).T  # [trait, corner]
+        used_columns = np.unique(self._columns_of_states())
+        exit_sets = np.unique(self.exit_column, axis=0)  # [set, exit]
+        exit_sets = exit_sets[(exit_sets != ZERO).sum(axis=1) > 1]
+
+        for step in range(len(self._columns.values)):
+            by_column = self.probabilities(step, corners)
+            probabilities = by_column.take(used_columns, axis=-1)
+            if not (probabilities.min() >= 0 and probabilities.max() <= 1):  # NaN fails too.
                 return False
-            if found.take(exits, axis=-1).sum(axis=-1).max(initial=0) > 1 + SUM_TOLERANCE:
+            totals = by_column.take(exit_sets, axis=-1).sum(axis=-1)
+            if totals.max(initial=0) > 1 + SUM_TOLERANCE:
                 return False
         return True
 
-    def scope(self, variables: Mapping[str, Array] | None = None) -> Scope:
-        """Evaluates rates over [step, sex, age, cell]."""
-        model = self.model
-        grid = {
-            "year": np.arange(model.start_year, model.end_year)[:, None, None, None],
-            "sex": np.array(SEXES)[:, None, None],
-            "age": np.arange(model.max_age + 1)[:, None],
-        }
-        return Scope(model, {**grid, **(variables or {})})
+    def scope(self) -> Scope:
+        """Evaluates a rate that reads no state, such as a birth rate, over [step, sex, age, 1]."""
+        return Scope(self.model, year_sex_age_grid(self.model))
 
-    def _add_exit(self, transition: int, rule: Rule, chosen: Bools) -> None:
-        source, slot = np.nonzero((self.states.exits == transition) & chosen[:, None])
-        self.exit_column[source, slot] = self._add(rule, self.states.select(source))
 
-    def _add(self, rule: Rule, batch: Batch) -> Ints:
-        """Evaluate a rule for some states, and return the column of each."""
-        variables = self.states.variables
-        factors = {name: x for name, x in self._factors.items() if name in rule.hazards}
-        by_state = [name for name, x in factors.items() if x.shape[-1] > 1]
-        told_apart = rule.reads.union(variables.trait_free if by_state else ())
-        codes = variables.encode(batch, told_apart)
-        _, first, cell = np.unique(codes, return_index=True, return_inverse=True)
-        if not len(first):
-            return cell
-        key = rule.place, variables.encode(batch).tobytes()
-        batch = {name: values[first] for name, values in batch.items()}
-        start = self.cells[-1].stop if self.cells else NO_RULE + 1
-        self._require_memory(start + len(first), bool(rule.reads & {"year", "cohort"}), copies=4)
-
-        if self._baseline and not rule.is_changed and (same := self._baseline._cells_of.get(key)):
-            function, coefficients = same.function, same.coefficients(self._baseline._values)
-        else:
-            factors |= {x: factors[x][..., self.states.without_traits(batch)] for x in by_state}
-            scope = self.scope(variables.spell(batch))
-            with np.errstate(all="ignore"):
-                value = rule.probability(scope, lambda name: factors.get(name, 1.0))
-            function, coefficients = trait_functions.separate(value)
-        width = len(coefficients) or 1
-        self.cells.append(Cells(rule, batch, function, width, start, start + width * len(first)))
-        self._cells_of[key] = self.cells[-1]
-        self._coefficients.append(coefficients)
-        return start + width * cell
-
-    def _fill(self) -> Floats:
-        model, columns = self.model, self.cells[-1].stop
-        shapes = [np.shape(x) for coefficients in self._coefficients for x in coefficients]
-        by_year = any(len(shape) == 4 and shape[0] > 1 for shape in shapes)
-        self._require_memory(columns, by_year, copies=1)
-        values = np.empty((model.steps if by_year else 1, len(SEXES), model.max_age + 1, columns))
-        values[..., ZERO], values[..., NO_RULE] = 0, np.nan
-        for cells in self.cells:
-            for view, x in zip(
-                cells.coefficients(values), self._coefficients.pop(0) or [0], strict=True
-            ):
-                view[...] = x
-        return values
-
-    def _require_memory(self, columns: int, by_year: bool, copies: int) -> None:
-        rows = (self.model.steps if by_year else 1) * len(SEXES) * (self.model.max_age + 1)
-        require_memory(
-            8.0 * rows * columns * copies,
-            f"rates for {columns:,} combinations of states",
-            "lower max_years_quit, set age_bands, or let each rule read fewer counters",
-        )
+def _differ(ours: Floats, theirs: Floats) -> bool:
+    """Whether two arrays that broadcast together differ anywhere. Two gaps (NaN) are alike."""
+    are_both_gaps = np.isnan(ours) & np.isnan(theirs)
+    return bool(((ours != theirs) & ~are_both_gaps).any())

@@ -1,6 +1,21 @@
-"""A scenario's rules: each transition and risk as one probability, with all that bears on it."""
+"""A scenario's rules: each transition and each risk of death as one probability.
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+A *rate* is anything that a model gives as a number, an expression, a table or a function. A *rule*
+gathers all the rates that bear on one probability, and applies them in this order:
+
+1. the transition's own probability, or the risk of death;
+2. the scenario's multipliers;
+3. the traits' hazard ratios, which turn a probability p into 1 − (1 − p) ^ ratio;
+4. the multiplier that a hook sets for each person.
+
+For example, a cessation probability of 0.1 that a scenario doubles is 0.2. For someone whose hazard
+ratio is 0.5, it is then 1 − 0.8 ^ 0.5 = 0.106.
+
+A rule holds no numbers. It is a function of a `Scope`, which says at which years, sexes, ages and
+states to evaluate it. `columns` does that evaluation.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -13,135 +28,269 @@ from microsim.model.part import Rate, key_path
 from microsim.model.present_values import PresentValues
 from microsim.model.scope import Reads, Scope
 from microsim.model.traits import DEATH, EXCESS_DEATH
+from microsim.ndarrays import Array, Floats
+from microsim.tables import SEXES
 
-NEVER_USER = "mortality.never_user"
-SUM_TOLERANCE = 1e-12  # What rounding can add to exits that sum to 1.
+SUM_TOLERANCE = 1e-12  # What rounding can add to the probabilities of exits that sum to 1.
 
-Centring = Callable[[str], Any]  # The factor that re-centres a named hazard.
+# What a rate evaluates to: a number, an array, or a `Symbolic` if it reads a continuous trait.
+# NumPy's functions take all three, which their type hints cannot say.
+RateValue = Any
+
+# Given the name of a hazard, this returns the factor that re-centres it: that is, the factor which
+# keeps the average probability as it would be without the traits' hazard ratios.
+Centring = Callable[[str], Floats | float]
 
 
-class Factor(NamedTuple):
-    """Multiplies a transition's probability, for those who meet a condition."""
+def no_centring(hazard: str) -> float:
+    """The `Centring` that leaves every hazard as it is."""
+    return 1.0
+
+
+class Multiplier(NamedTuple):
+    """Multiplies a transition's probability by a rate, for the people who meet a condition."""
 
     transition: str
-    multiply: Rate
-    when: Mapping[str, tuple[str, ...]]
+    rate: Rate
+    when: Mapping[str, tuple[str, ...]]  # An empty condition is met by everyone.
 
 
 @dataclass(frozen=True)
 class Rule:
-    name: str  # the transition's, or "death"
-    place: str  # how messages name it
+    """One probability, with everything that bears on it.
+
+    Attributes:
+        name: The transition's name, or "death".
+        place: How messages name the rule.
+        reads: The variables that the probability depends on, such as age or a counter.
+        before_traits: Evaluates the probability before hazard ratios and hooks.
+        probability: Evaluates the probability. Given None in place of a `Centring`, it leaves out
+            the traits' hazard ratios.
+        hazards: The hazards on which traits have ratios here: the rule's name, "excess_death",
+            both or neither.
+        is_changed: Whether the scenario's effects or policies touch the rule.
+    """
+
+    name: str
+    place: str
     reads: frozenset[str]
-    before_traits: Callable[[Scope], Any]
-    # Without a centring, it leaves out the traits' hazard ratios.
-    probability: Callable[[Scope, Centring | None], Any]
-    hazards: frozenset[str]  # the names of those that it has ratios for
-    is_changed: bool = False  # by the scenario's effects
+    before_traits: Callable[[Scope], RateValue]
+    probability: Callable[[Scope, Centring | None], RateValue]
+    hazards: frozenset[str]
+    is_changed: bool = False
 
 
 class Rules:
-    """`model` has the scenario's parameters already."""
+    """All the rules of one scenario.
 
-    def __init__(self, model: Model, factors: list[Factor]) -> None:
-        self._model, self._reads = model, Reads(model)
-        if model.valuation:  # A value that these parameters spoil is refused before the run.
-            PresentValues(model)
-        self.transitions = [self._transition(x, factors) for x in model.transitions]
-        self.risks = [
-            self._risk(risk, f"{key_path('mortality', 'risks', index)} ({_spell(risk.when)})")
-            for index, risk in enumerate(model.mortality.risks)
-        ]
-        never = model.mortality.never_user
-        self.never_user = self._rule(DEATH, NEVER_USER, [never], lambda scope: scope(never))
+    Attributes:
+        transitions: A rule for each of the model's transitions, in the same order.
+        risks: A rule for each of the model's `mortality.risks`, in the same order.
+        never_user: The rule for the death of someone who has never used any product.
+    """
 
-    def among(self, own: int, exits: Sequence[int]) -> Rule:
-        """One of the transitions out of a state, by its position and theirs.
-
-        Where hazard ratios alone take their sum past 1, they share the person in proportion.
-        """
-        rule, rules = self.transitions[own], [self.transitions[index] for index in exits]
-
-        def probability(scope: Scope, centring: Centring | None) -> Any:
-            total, plain = (sum(x.probability(scope, y) for x in rules) for y in (centring, None))
-            may_share = np.signbit(plain - (1 + SUM_TOLERANCE))
-            # A gap in another exit's table is that exit's fault.
-            return rule.probability(scope, centring) / np.fmax(total * may_share, 1.0)
-
-        reads = frozenset(name for x in rules for name in x.reads)
-        hazards = frozenset(name for x in rules for name in x.hazards)
-        return replace(
-            rule,
-            reads=reads,
-            probability=probability,
-            hazards=hazards,
-            is_changed=any(x.is_changed for x in rules),
+    def __init__(self, model: Model, multipliers: Sequence[Multiplier]) -> None:
+        """`model` must have the scenario's values of the parameters already."""
+        self._model = model
+        self._reads = Reads(model)
+        if model.valuation:
+            PresentValues(model)  # This refuses, before the run, a value that the parameters spoil.
+        self.transitions = self._transition_rules(multipliers)
+        self.risks = [self._risk_rule(*numbered) for numbered in enumerate(model.mortality.risks)]
+        self.never_user = self._rule_of_rate(
+            model.mortality.never_user, name=DEATH, place="mortality.never_user"
         )
 
-    def _transition(self, transition: Transition, factors: list[Factor]) -> Rule:
-        own = [x for x in factors if x.transition == transition.name]
-        rates = [transition.probability, *(x.multiply for x in own)]
+    def competing(self, transition: int, exits: Sequence[int]) -> Rule:
+        """The rule for a transition that competes with the other exits from a state.
 
-        def probability(scope: Scope) -> Any:
-            value = scope(transition.probability)
-            for _, rate, when in own:
-                factor = scope(rate)
-                value = value * (np.where(scope.meets(when), factor, 1.0) if when else factor)
+        Hazard ratios can take the sum of a person's probabilities past 1. The exits then share the
+        person in proportion, so 0.9 and 0.6 become 0.6 and 0.4. A sum that is past 1 even without
+        the ratios is a fault in the model, and is left as it is so that it will be reported.
+
+        Args:
+            transition: The transition's position in the model.
+            exits: The positions of all the transitions out of the state, this one included.
+        """
+        rule = self.transitions[transition]
+        exit_rules = [self.transitions[position] for position in exits]
+
+        def probability(scope: Scope, centring: Centring | None) -> RateValue:
+            total = sum(other.probability(scope, centring) for other in exit_rules)
+            total_without_ratios = sum(other.probability(scope, None) for other in exit_rules)
+            # This is `total if total_without_ratios < 1 else 0`, in functions that the arrays
+            # engine can put bounds on.
+            total_to_share = total * np.signbit(total_without_ratios - (1 + SUM_TOLERANCE))
+            # fmax ignores NaN, so a gap in another exit's table is blamed on that exit alone.
+            return rule.probability(scope, centring) / np.fmax(total_to_share, 1.0)
+
+        return replace(
+            rule,
+            reads=union(other.reads for other in exit_rules),
+            probability=probability,
+            hazards=union(other.hazards for other in exit_rules),
+            is_changed=any(other.is_changed for other in exit_rules),
+        )
+
+    def _transition_rules(self, multipliers: Sequence[Multiplier]) -> list[Rule]:
+        rules = []
+        for transition in self._model.transitions:
+            its_multipliers = [each for each in multipliers if each.transition == transition.name]
+            rules.append(self._transition_rule(transition, its_multipliers))
+        return rules
+
+    def _transition_rule(self, transition: Transition, multipliers: Sequence[Multiplier]) -> Rule:
+        def before_traits(scope: Scope) -> RateValue:
+            probability = scope(transition.probability)
+            for multiplier in multipliers:
+                factor = scope(multiplier.rate)
+                if multiplier.when:
+                    factor = np.where(scope.meets(multiplier.when), factor, 1.0)
+                probability = probability * factor
             if transition.ages is None:
-                return value
-            return np.where(np.isin(scope.number("age"), transition.ages), value, 0.0)
+                return probability
+            return np.where(np.isin(scope.number("age"), transition.ages), probability, 0.0)
 
-        rule = self._rule(transition.name, f"transition {transition.name!r}", rates, probability)
-        return replace(rule, reads=rule.reads.union(*(x.when for x in own)), is_changed=bool(own))
+        rates = [transition.probability, *(multiplier.rate for multiplier in multipliers)]
+        rule = self._rule(transition.name, f"transition {transition.name!r}", rates, before_traits)
+        read_by_conditions = union(multiplier.when for multiplier in multipliers)
+        return replace(rule, reads=rule.reads | read_by_conditions, is_changed=bool(multipliers))
 
-    def _risk(self, risk: Risk, place: str) -> Rule:
-        rates = [risk.probability]
-        if risk.relative_risk is not None:
+    def _risk_rule(self, position: int, risk: Risk) -> Rule:
+        if risk.relative_risk is None:
+            rates = [risk.probability]
+        else:
             rates = [self._model.mortality.never_user, risk.relative_risk]
-        return self._rule(DEATH, place, rates, lambda x: np.minimum(_product(x, rates), 1.0))
 
-    def _rule(self, name: str, place: str, rates: list[Rate], base: Callable[[Scope], Any]) -> Rule:
+        def before_traits(scope: Scope) -> RateValue:
+            return np.minimum(_product(scope, rates), 1.0)
+
+        place = f"{key_path('mortality', 'risks', position)} ({_in_words(risk.when)})"
+        return self._rule(DEATH, place, rates, before_traits, has_excess=True)
+
+    def _rule_of_rate(self, rate: Rate, name: str = "", place: str = "") -> Rule:
+        """The rule of a single rate. Without a name, no hazard ratio or hook applies to it."""
+        return self._rule(name, place, [rate], lambda scope: scope(rate))
+
+    def _rule(
+        self,
+        name: str,
+        place: str,
+        rates: Sequence[Rate],
+        before_traits: Callable[[Scope], RateValue],
+        has_excess: bool = False,
+    ) -> Rule:
+        """Complete a rule with the traits' hazard ratios and any hook.
+
+        Args:
+            name: The transition's name, or "death".
+            place: How messages name the rule.
+            rates: The rates that `before_traits` evaluates.
+            before_traits: Evaluates the probability so far.
+            has_excess: Whether this is a risk of death that may exceed a never user's.
+        """
         model = self._model
-        ratios = list(self._ratios(name))
-        is_user = name == DEATH and place != NEVER_USER
-        excess = list(self._ratios(EXCESS_DEATH)) if is_user else []
-        never = model.mortality.never_user
+        ratios = _HazardRatios(model, name, has_excess)
 
-        def probability(scope: Scope, centring: Centring | None) -> Any:
-            """Rules that are built from this one share its parts, and so its columns."""
-            if (key := (base, centring)) not in scope.worked_out:
+        def work_out(scope: Scope, centring: Centring | None) -> RateValue:
+            probability = before_traits(scope)
+            if centring and ratios.hazards:
+                probability = ratios.apply(probability, scope, centring)
+            if name in model.hooks:
+                probability = _with_hook(model, name, probability)
+            return trait_functions.require_small(probability)
+
+        def remembered(scope: Scope, centring: Centring | None) -> RateValue:
+            # Rules that are built from this one may each use it several times. Giving them the
+            # same object lets them share its coefficients, and so need fewer rate columns.
+            key = (before_traits, centring)
+            if key not in scope.worked_out:
                 scope.worked_out[key] = work_out(scope, centring)
             return scope.worked_out[key]
 
-        def work_out(scope: Scope, centring: Centring | None) -> Any:
-            value = base(scope)
-            if centring and (ratios or excess):
-                log = log_survival(value)
-                if excess:
-                    floor = log_survival(scope(never))
-                    log = floor + (log - floor) * centring(EXCESS_DEATH) * _product(scope, excess)
-                value = -np.expm1(log * centring(name) * _product(scope, ratios) if ratios else log)
-            if name in model.hooks:
-                index = len(model.continuous_traits) + list(model.hooks).index(name)
-                value = value * trait_functions.trait(index)
-                value = np.minimum(value, 1.0) if name == DEATH else value
-            return trait_functions.require_small(value)
-
-        reads = self._reads(*rates, *ratios, *excess, *([never] if excess else []))
-        hazards = frozenset([name] * bool(ratios) + [EXCESS_DEATH] * bool(excess))
-        return Rule(name, place, reads, base, probability, hazards)
-
-    def _ratios(self, name: str) -> Iterator[Rate]:
-        traits = self._model.traits.values()
-        return (trait.hazard_ratios[name] for trait in traits if name in trait.hazard_ratios)
+        reads = self._reads(*rates, *ratios.rates)
+        return Rule(name, place, reads, before_traits, remembered, ratios.hazards)
 
 
-def _product(scope: Scope, rates: list[Rate]) -> Any:
-    value = scope(rates[0])
+class _HazardRatios:
+    """The traits' hazard ratios on one rule.
+
+    A ratio on a transition or on "death" multiplies the whole hazard. A ratio on "excess_death"
+    multiplies only the part of the hazard of death that is beyond a never user's.
+
+    Attributes:
+        hazards: The names of the hazards that have any ratio.
+        rates: All the rates that applying the ratios evaluates.
+    """
+
+    def __init__(self, model: Model, name: str, has_excess: bool) -> None:
+        self._name = name
+        self._never_user = model.mortality.never_user
+        self._on_whole = _ratios_on(model, name)
+        self._on_excess = _ratios_on(model, EXCESS_DEATH) if has_excess else []
+
+        self.hazards: frozenset[str] = frozenset()
+        self.rates: list[Rate] = []
+        if self._on_whole:
+            self.hazards |= {name}
+            self.rates += self._on_whole
+        if self._on_excess:
+            self.hazards |= {EXCESS_DEATH}
+            self.rates += [*self._on_excess, self._never_user]
+
+    def apply(self, probability: RateValue, scope: Scope, centring: Centring) -> RateValue:
+        # The log of survival, log(1 − p), is minus the hazard, so a ratio multiplies it.
+        log_surviving = log_survival(probability)
+        if self._on_excess:
+            log_surviving = self._with_excess_scaled(log_surviving, scope, centring(EXCESS_DEATH))
+        if self._on_whole:
+            log_surviving = log_surviving * centring(self._name) * _product(scope, self._on_whole)
+        return -np.expm1(log_surviving)
+
+    def _with_excess_scaled(
+        self, log_surviving: RateValue, scope: Scope, factor: Floats | float
+    ) -> RateValue:
+        floor = log_survival(scope(self._never_user))  # A never user's hazard is not scaled.
+        # Within one expression NumPy reuses its temporary arrays, which may be large.
+        return floor + (log_surviving - floor) * factor * _product(scope, self._on_excess)
+
+
+def year_sex_age_grid(model: Model) -> dict[str, Array]:
+    """The variables for a `Scope` that evaluates rates over [step, sex, age, one more axis]."""
+    return {
+        "year": np.arange(model.start_year, model.end_year)[:, None, None, None],
+        "sex": np.array(SEXES)[:, None, None],
+        "age": np.arange(model.max_age + 1)[:, None],
+    }
+
+
+def union(groups_of_names: Iterable[Iterable[str]]) -> frozenset[str]:
+    return frozenset(name for names in groups_of_names for name in names)
+
+
+def _ratios_on(model: Model, hazard: str) -> list[Rate]:
+    traits = model.traits.values()
+    return [trait.hazard_ratios[hazard] for trait in traits if hazard in trait.hazard_ratios]
+
+
+def _with_hook(model: Model, name: str, probability: RateValue) -> RateValue:
+    """Multiply a probability by its hook's multiplier.
+
+    That differs from person to person, so engines keep it as if it were a further continuous trait.
+    """
+    position = len(model.continuous_traits) + list(model.hooks).index(name)
+    probability = probability * trait_functions.trait(position)
+    if name == DEATH:
+        return np.minimum(probability, 1.0)
+    return probability
+
+
+def _product(scope: Scope, rates: Sequence[Rate]) -> RateValue:
+    product = scope(rates[0])
     for rate in rates[1:]:
-        value = value * scope(rate)
-    return value
+        product = product * scope(rate)
+    return product
 
 
-def _spell(condition: Mapping[str, tuple[str, ...]]) -> str:
+def _in_words(condition: Mapping[str, tuple[str, ...]]) -> str:
     return ", ".join(f"{name} {' or '.join(levels)}" for name, levels in condition.items())

@@ -1,173 +1,288 @@
-"""The values of continuous traits at which rules jump, bend or swerve, and quadrature must part."""
+"""Finds the *thresholds* of continuous traits: the values at which a rule stops being smooth.
+
+The compartment equations average over a trait by quadrature, which is accurate only for smooth
+rules. So the trait's range is split at each threshold, and each interval is averaged by itself.
+
+    rule                                         kind          thresholds
+    where(dependence > 1.5, 0.02, 0.1)           jump          1.5
+    0.1 * min(dependence, 2)                     bend          2
+    1 / (1 + exp(40 * (1.5 - dependence)))       steep curve   four, from 1.39 to 1.61
+
+To find them, each rate is evaluated with a placeholder for each trait. That gives a tree of the
+NumPy operations that the trait enters, as `Symbolic` objects. Each operation that can jump, bend
+or be steep is then tried at the trait's typical values, and bisection finds where it switches from
+one *branch* to another, such as from false to true.
+
+An operation may have many *cases*: `dependence > age / 10` has one for each age, and each case has
+a threshold of its own.
+"""
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from microsim.errors import InputError
-from microsim.lookup.continuous_traits import ContinuousTraits
+from microsim.lookup.continuous_traits import MAX_SCORE, ContinuousTraits
+from microsim.lookup.rules import RateValue, year_sex_age_grid
 from microsim.lookup.states import Variables
 from microsim.model import Model, trait_functions
 from microsim.model.scenarios import Scenario
 from microsim.model.scope import Reads, Scope
 from microsim.model.trait_functions import Symbolic
 from microsim.model.validation import step_rates
-from microsim.ndarrays import Floats
-from microsim.tables import SEXES
+from microsim.ndarrays import Array, Floats, Ints
 
-_JUMPS = {"sign", "floor", "ceil", "rint", "trunc", "floor_divide", "remainder", "heaviside"}
-_JUMPS |= {"greater", "greater_equal", "less", "less_equal", "equal", "not_equal"}
+# NumPy's operations, by name. A step function is flat between its jumps.
+_COMPARISONS = {"greater", "greater_equal", "less", "less_equal", "equal", "not_equal"}
+_ROUNDINGS = {"floor", "ceil", "rint", "trunc", "floor_divide"}
+_STEP_FUNCTIONS = _COMPARISONS | _ROUNDINGS | {"sign", "heaviside"}
+_JUMPS = _STEP_FUNCTIONS | {"remainder"}
 _BENDS = {"minimum", "maximum", "fmin", "fmax", "absolute"}
-# A logistic curve or a bell. It is parted like a jump if it does most of its rising within a
-# twelfth of a trait's typical values, which is a standard deviation.
-_CURVES = {"divide", "exp", "tanh", "power"}
-_STEEP, _LEVELS = 0.6, (0.01, 0.15, 0.85, 0.99)
-_MOST_CASES = 5_000  # Of a comparison, such as one for each year and age.
-_MOST_BENDS = 8  # Of one rule. More are each slight.
-_MOST_PIECES = 128  # Of all traits together.
-_MOST_STATES = 5_000
+_CURVES = {"divide", "exp", "tanh", "power"}  # These can make a logistic curve or a bell.
 
-_Function = Callable[[Any, Floats], Any]  # of cases, and of a trait's values
+# A curve is steep if more than this share of its whole rise comes within one standard deviation
+# of the trait. It is then split where it passes each of these shares of its height.
+_STEEP_SHARE = 0.6
+_SPLIT_HEIGHTS = (0.01, 0.15, 0.85, 0.99)
+
+_MOST_CASES = 5_000  # An operation that has more is not searched.
+_MOST_BENDS = 8  # If an operation bends at more values, each bend is slight, and all are ignored.
+_MOST_INTERVALS = 128  # This limits the product of the numbers of intervals of all the traits.
+_MOST_STATES = 5_000  # A rate is evaluated for at most this many of the states that it tells apart.
+
+_BISECTIONS = 60  # These are enough to reach the precision of a float.
+_NEARLY_ZERO = 1e-15  # A threshold within this share of the trait's range of 0 is taken as 0.
+_SIGNIFICANT_DIGITS = 12  # Thresholds are rounded, so that those which are meant to be equal are.
+
+# Given the numbers of some cases and a trait's values, which broadcast together, this says which
+# branch the operation is on.
+_BranchFunction = Callable[[Ints, Floats], Array]
 
 
 @dataclass(frozen=True)
 class Thresholds:
-    values: list[Floats]  # [trait] in order
-    missed: frozenset[str]  # the traits that have jumps elsewhere too
+    """The thresholds of a model's continuous traits.
+
+    Attributes:
+        values: For each trait, its thresholds in order.
+        missed: The names of the traits at which rules also jump elsewhere, because there are too
+            many jumps, or because their places depend on another trait.
+    """
+
+    values: list[Floats]
+    missed: frozenset[str]
 
 
 def find_thresholds(traits: ContinuousTraits, *models: Model) -> Thresholds:
-    """Those of every scenario, so that none's results depend on which others are run."""
-    found: dict[str, list[float]] = {name: [] for name in traits.names}
-    missed = set()
-    for names, part in (x for model in models for x in _parts(model)):
-        read = [name for name in (names[index] for index in _traits_in(part)) if name in found]
-        if not read:
-            continue
-        points = (
-            _changes(part, traits.typical(traits.names.index(read[0]))) if len(read) == 1 else None
-        )
-        if points is not None and (part.function not in _BENDS or len(points) <= _MOST_BENDS):
-            found[read[0]] += points.tolist()
-        elif part.function in _JUMPS:
-            missed.update(read)
+    """The thresholds of `traits` in the rates of some models.
 
-    values = [np.unique([float(f"{x:.12g}") for x in points]) for points in found.values()]
-    while math.prod(len(x) + 1 for x in values) > _MOST_PIECES:
-        most = max(range(len(values)), key=lambda index: len(values[index]))
-        values[most] = values[most][1::2]
-        missed.add(traits.names[most])
+    Every scenario is searched, so that no scenario's results depend on which others are run.
+    """
+    points_by_trait: dict[str, list[float]] = {name: [] for name in traits.names}
+    missed: set[str] = set()
+    for model in models:
+        model_traits = list(model.continuous_traits)
+        for operation in _unsmooth_operations(model):
+            names = [model_traits[position] for position in _traits_in(operation)]
+            names = [name for name in names if name in traits.names]
+            points = None
+            if len(names) == 1:
+                points = _switch_points(operation, traits.typical(traits.names.index(names[0])))
+            if points is not None:
+                points_by_trait[names[0]] += points.tolist()
+            elif operation.function in _JUMPS:
+                missed.update(names)
+
+    values = [_rounded_and_distinct(points) for points in points_by_trait.values()]
+    # While there are too many intervals, the trait with the most thresholds loses every other one.
+    while math.prod(len(thresholds) + 1 for thresholds in values) > _MOST_INTERVALS:
+        trait = int(np.argmax([len(thresholds) for thresholds in values]))
+        values[trait] = values[trait][1::2]
+        missed.add(traits.names[trait])
     return Thresholds(values, frozenset(missed))
 
 
-def _parts(model: Model) -> Iterator[tuple[list[str], Symbolic]]:
-    """Each comparison, rounding, minimum and so on that a continuous trait enters."""
-    if not (names := list(model.continuous_traits)):
+def _rounded_and_distinct(points: list[float]) -> Floats:
+    return np.unique([float(f"{point:.{_SIGNIFICANT_DIGITS}g}") for point in points])
+
+
+def _unsmooth_operations(model: Model) -> Iterator[Symbolic]:
+    """Each operation on a continuous trait, in any rate, that may jump, bend or be steep."""
+    for value in _rates_that_read_traits(model):
+        for operation in _operations_in(value):
+            is_candidate = operation.function in _JUMPS | _BENDS | _CURVES
+            # An operation on step functions alone changes only at thresholds that they give.
+            if is_candidate and any(_varies_smoothly(operand) for operand in operation.operands):
+                yield operation
+
+
+def _rates_that_read_traits(model: Model) -> Iterator[RateValue]:
+    """Each rate that reads a continuous trait, evaluated with each scenario's parameters."""
+    if not model.continuous_traits:
         return
-    rates, reads, seen = [x for _, x, _ in step_rates(model)], Reads(model), set()
+    rates = [rate for _, rate, _ in step_rates(model)]
+    reads = Reads(model)
+    seen = set()
     for scenario in (Scenario(), *model.scenarios.values()):
-        own = model.with_parameters(**scenario.parameters)
+        in_scenario = model.with_parameters(**scenario.parameters)
         for rate in rates:
-            key = rate if isinstance(rate, str) else id(rate), *scenario.parameters.items()
-            if key in seen or not (read := reads(rate)).intersection(names):
+            identity = rate if isinstance(rate, str) else id(rate)
+            key = (identity, *scenario.parameters.items())
+            if key in seen:
                 continue
             seen.add(key)
+            variables_read = reads(rate)
+            if variables_read.isdisjoint(model.continuous_traits):
+                continue
             try:
-                value = trait_functions.require_small(Scope(own, _grid(model, read))(rate))
+                scope = Scope(in_scenario, _grid_of_variables(model, variables_read))
+                value = trait_functions.require_small(scope(rate))
             except InputError:
-                continue  # The scenario's own plan tells of it.
-            yield from ((names, part) for part in _walk(value) if _is_direct(part))
+                continue  # The error is raised when that scenario is planned.
+            yield value
 
 
-def _grid(model: Model, read: frozenset[str]) -> dict[str, Any]:
-    """[year, sex, age, combination of the state's variables that are read]"""
+def _grid_of_variables(model: Model, variables_read: frozenset[str]) -> dict[str, Array]:
+    """Variables over [year, sex, age, combination of the state variables that a rate reads]."""
     variables = Variables(model)
-    sizes = {name: size for name, size in variables.sizes.items() if name in read}
+    sizes = {name: size for name, size in variables.sizes.items() if name in variables_read}
+    if not sizes:
+        return year_sex_age_grid(model)
     count = math.prod(sizes.values())
-    chosen = np.linspace(0, count - 1, min(count, _MOST_STATES)).astype(np.int64)
-    batch = dict(zip(sizes, np.unravel_index(chosen, [*sizes.values(), 1]), strict=False))
-    return variables.spell(batch) | {
-        "year": np.arange(model.start_year, model.end_year)[:, None, None, None],
-        "sex": np.array(SEXES)[:, None, None],
-        "age": np.arange(model.max_age + 1)[:, None],
-    }
+    combinations = np.linspace(0, count - 1, min(count, _MOST_STATES)).astype(np.int64)
+    batch = dict(zip(sizes, np.unravel_index(combinations, list(sizes.values())), strict=True))
+    return variables.spell(batch) | year_sex_age_grid(model)
 
 
-def _walk(value: Any) -> Iterator[Symbolic]:
+def _operations_in(value: RateValue) -> Iterator[Symbolic]:
+    """Every operation in a tree, down to the placeholders of the traits."""
     if isinstance(value, Symbolic):
         yield value
         for operand in value.operands:
-            yield from _walk(operand)
+            yield from _operations_in(operand)
 
 
-def _traits_in(part: Symbolic) -> set[int]:
-    return {x.operands[0] for x in _walk(part) if x.function == "trait"}
+def _traits_in(operation: Symbolic) -> set[int]:
+    """The positions, among the model's continuous traits, of those that an operation reads."""
+    return {each.operands[0] for each in _operations_in(operation) if each.function == "trait"}
 
 
-def _is_direct(part: Symbolic) -> bool:
-    """Whether it jumps or bends of itself, and not just where its operands jump."""
-
-    def varies(value: Any) -> bool:
-        if not isinstance(value, Symbolic) or value.function in _JUMPS - {"remainder"}:
-            return False
-        return value.function == "trait" or any(map(varies, value.operands))
-
-    return part.function in _JUMPS | _BENDS | _CURVES and any(map(varies, part.operands))
+def _varies_smoothly(value: RateValue) -> bool:
+    """Whether a value depends on a trait other than through step functions."""
+    if not isinstance(value, Symbolic) or value.function in _STEP_FUNCTIONS:
+        return False
+    if value.function == "trait":
+        return True
+    return any(_varies_smoothly(operand) for operand in value.operands)
 
 
-def _changes(part: Symbolic, points: Floats) -> Floats | None:
-    """Where it passes from one branch to another, among `points`; None if that is too often."""
-    is_curve = part.function in _CURVES
-    if part.function == "remainder":
-        part = np.floor_divide(*part.operands)
-    elif part.function in _BENDS:
-        part = np.sign(part.operands[0] - sum(part.operands[1:]))
-    elif part.function == "divide" and isinstance(part.operands[1], Symbolic):
-        part = 1 / part.operands[1]  # The rate above the line would only add cases.
-    function, coefficients = trait_functions.separate(part)
-    cases = np.column_stack([x.ravel() for x in np.broadcast_arrays(0.0, *coefficients)])
-    cases = np.unique(cases[~np.isnan(cases).any(axis=1)], axis=0)[:, 1:]
+class _OperationCases:
+    """An operation as a function of one trait, in each of its distinct cases."""
+
+    def __init__(self, operation: Symbolic) -> None:
+        self._function, coefficients = trait_functions.separate(operation)
+        self._traits = _traits_in(operation)
+        # The column of zeros gives one case to an operation that has no coefficients.
+        columns = [column.ravel() for column in np.broadcast_arrays(0.0, *coefficients)]
+        cases = np.column_stack(columns)
+        has_gap = np.isnan(cases).any(axis=1)
+        self._coefficients = np.unique(cases[~has_gap], axis=0)[:, 1:].T  # [coefficient, case]
+
+    def __len__(self) -> int:
+        return self._coefficients.shape[1]
+
+    def height(self, case: Ints, trait_value: Floats) -> Floats:
+        """The operation's result, for cases and values of the trait that broadcast together."""
+        traits = dict.fromkeys(self._traits, trait_value)
+        with np.errstate(all="ignore"):
+            result = trait_functions.apply(self._function, self._coefficients[:, case], traits)
+            return np.nan_to_num(result + 0.0)  # The sum turns true and false into numbers.
+
+    def at_every_case(self, function: _BranchFunction, trait_values: Floats) -> Array:
+        """[case, value] A function of a case and a value of the trait, for all pairs of them."""
+        every_case = np.arange(len(self))[:, None]
+        return np.broadcast_to(function(every_case, trait_values), (len(self), len(trait_values)))
+
+
+def _switch_points(operation: Symbolic, typical: Floats) -> Floats | None:
+    """The values of a trait at which an operation passes from one branch to another.
+
+    Args:
+        operation: An operation that reads one trait.
+        typical: Values of that trait, in order, between which to look.
+
+    Returns:
+        The values in order, or None if the operation has too many cases to search.
+    """
+    cases = _OperationCases(_telltale_of(operation))
     if len(cases) > _MOST_CASES:
         return None
+    is_curve = operation.function in _CURVES
+    branch_of = _branches_of_curve(cases, typical) if is_curve else cases.height
+    branches = cases.at_every_case(branch_of, typical)
 
-    def height(case: Any, value: Floats) -> Any:
-        with np.errstate(all="ignore"):
-            traits = dict.fromkeys(_traits_in(part), value)
-            return np.nan_to_num(trait_functions.apply(function, cases.T[:, case], traits) + 0.0)
-
-    every = np.arange(len(cases))[:, None]
-    branches = height(every, points) + np.zeros(every.shape)
-    branch = _by_level(height, branches) if is_curve else height
-    branches = branch(every, points) if is_curve else branches
-    case, below = np.nonzero(np.diff(branches, axis=1))
-    if not len(case):
+    # A switch lies between each two neighbouring values that are on different branches.
+    case, start = np.nonzero(np.diff(branches, axis=1))
+    if len(case) == 0:
         return np.empty(0)
-    # A curve may pass several levels between two points, so it is approached from both.
-    sides = [(below, below + 1), (below + 1, below)][: 1 + is_curve]
-    (start, end), case = np.hstack(sides), np.tile(case, len(sides))
-    near, far, before = points[start], points[end], branches[case, start]
-    for _ in range(60):
-        is_before = branch(case, middle := (near + far) / 2) == before
-        near, far = np.where(is_before, middle, near), np.where(is_before, far, middle)
-    return np.unique(np.where(abs(far) < 1e-15 * np.ptp(points), 0, far))
+    end = start + 1
+    points = _bisect(branch_of, case, branches[case, start], typical[start], typical[end])
+    if is_curve:  # A curve may pass several heights between two values, so search back as well.
+        from_above = _bisect(branch_of, case, branches[case, end], typical[end], typical[start])
+        points = np.append(points, from_above)
+
+    is_nearly_zero = abs(points) < _NEARLY_ZERO * np.ptp(typical)
+    points = np.unique(np.where(is_nearly_zero, 0, points))
+    if operation.function in _BENDS and len(points) > _MOST_BENDS:
+        return np.empty(0)
+    return points
 
 
-def _by_level(height: _Function, heights: Floats) -> _Function:
-    """How many levels a steep curve has passed; 0 for any other. `heights` is [case, point]."""
+def _telltale_of(operation: Symbolic) -> Symbolic:
+    """An operation that is easier to search, and that switches where this one does."""
+    operands = operation.operands
+    if operation.function == "remainder":  # a % b jumps where a // b does.
+        return np.floor_divide(*operands)
+    if operation.function in _BENDS:
+        # min(a, b) bends where a − b changes sign, and |a| where a does.
+        return np.sign(operands[0] - sum(operands[1:]))
+    if operation.function == "divide" and isinstance(operands[1], Symbolic):
+        return 1 / operands[1]  # The numerator would only add cases.
+    return operation
+
+
+def _branches_of_curve(cases: _OperationCases, typical: Floats) -> _BranchFunction:
+    """A steep curve's branch is how many of `_SPLIT_HEIGHTS` it has reached. Others have one."""
+    heights = cases.at_every_case(cases.height, typical)  # [case, value]
     with np.errstate(all="ignore"):
-        least, span = heights.min(axis=1), np.ptp(heights, axis=1)
-        shares = (heights - least[:, None]) / span[:, None]
-    width = shares.shape[1] // 12
-    rises = abs(shares[:, width:] - shares[:, : shares.shape[1] - width])
-    # One that is steepest at an end, as 1 / x is, is only a tail.
-    is_steep = (rises.max(axis=1) > _STEEP) & (rises[:, [0, -1]].max(axis=1) < 1 - _STEEP)
+        lowest = heights.min(axis=1)
+        whole_rise = np.ptp(heights, axis=1)
+        relative_heights = (heights - lowest[:, None]) / whole_rise[:, None]
 
-    def level(case: Any, value: Floats) -> Any:
+    # A distribution's typical values run evenly from −MAX_SCORE to MAX_SCORE standard deviations.
+    one_sd = len(typical) // (2 * MAX_SCORE)
+    rises = abs(relative_heights[:, one_sd:] - relative_heights[:, : len(typical) - one_sd])
+    # A curve that is steep at an end of the range, as 1 / x is near 0, is only a tail.
+    is_flat_at_ends = rises[:, [0, -1]].max(axis=1) < 1 - _STEEP_SHARE
+    is_steep = (rises.max(axis=1) > _STEEP_SHARE) & is_flat_at_ends  # [case]
+
+    def branch_of(case: Ints, trait_value: Floats) -> Array:
         with np.errstate(all="ignore"):
-            share = (height(case, value) - least[case]) / span[case]
-        return np.digitize(share, _LEVELS) * is_steep[case]
+            relative_height = (cases.height(case, trait_value) - lowest[case]) / whole_rise[case]
+        return np.where(is_steep[case], np.digitize(relative_height, _SPLIT_HEIGHTS), 0)
 
-    return level
+    return branch_of
+
+
+def _bisect(
+    branch_of: _BranchFunction, case: Ints, branch: Array, inside: Floats, outside: Floats
+) -> Floats:
+    """For each case, the first value off `branch` on the way from `inside` to `outside`."""
+    for _ in range(_BISECTIONS):
+        middle = (inside + outside) / 2
+        is_inside = branch_of(case, middle) == branch
+        inside = np.where(is_inside, middle, inside)
+        outside = np.where(is_inside, outside, middle)
+    return outside
