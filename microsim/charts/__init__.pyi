@@ -1,12 +1,12 @@
+from .engine_agreement import agreement as agreement
 from .fans import fan as fan
 from .individuals import distribution as distribution
 from .individuals import gains as gains
 from .individuals import survival as survival
 from .individuals import variance as variance
-from .population import lives as lives
+from .life_lines import lives as lives
 from .population import pyramid as pyramid
 from .precision import convergence as convergence
-from .projection import agreement as agreement
 from .projection import attributable_deaths as attributable_deaths
 from .projection import deaths_averted as deaths_averted
 from .projection import life_years_gained as life_years_gained

@@ -1,24 +1,20 @@
-"""Charts of a fit: the model beside its targets, the residuals, and the curves."""
+"""Charts of a model's calibration: the model beside its targets, the residuals, and the curves.
+
+A *target* is an observed figure, such as a survey's prevalence, and is a row of `Fit.targets`. One
+that was *left out* was not fitted to, and so tests the model out of sample.
+"""
 
 import math
 from textwrap import fill
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from microsim.charts.style import (
-    COLOURS,
-    describe,
-    legend_below,
-    line_style,
-    literal,
-    new_chart,
-    short,
-)
+from microsim.charts import style
 from microsim.engines.compartment import MEASURES
 from microsim.estimation.fitting import Fit
 from microsim.estimation.target_tables import SDS_IN_INTERVAL
@@ -27,117 +23,205 @@ from microsim.tables import OPEN
 from microsim.tables.cells import parse_band
 
 MOST_PANELS = 36
-_COLUMNS = 3
-_KINDS = {False: ("fitted to", "black"), True: ("left out", COLOURS[1])}
+_COLUMNS = 3  # of panels
+_FEWEST_YEARS_FOR_A_TREND = 3
+_SELF_EXPLANATORY = ("outcome", "sex")  # A title gives these columns' values without their names.
 
 
 def targets(fit: Fit) -> Figure:
-    """A panel for each group of people, along the years; or along age, if there are more ages."""
-    rows, known = fit.targets, ["outcome", "share_of", *levels(fit.model), "age", "cohort", "year"]
-    by_age = (
-        "age" in rows
-        and rows["age"].notna().all()
-        and rows["year"].nunique() < min(3, rows["age"].nunique())
-    )
-    along = "age" if by_age else "year"
-    keys = rows[[x for x in known if x in rows and x != along]].to_dict("records")
-    titles = [
-        ", ".join(
-            f"{key} " * (key not in ("outcome", "sex")) + str(x)
-            for key, x in row.items()
-            if pd.notna(x)
-        )
-        for row in keys
-    ]
-    groups = list(rows.assign(x=_middles(rows[along])).groupby(np.array(titles), sort=False))[
-        :MOST_PANELS
-    ]
-    figure, panels = _grid(len(groups), 2.0)
-    for panel, (title, group) in zip(panels, groups, strict=True):
-        group = group.sort_values("x")
-        panel.plot(group["x"], group["fitted"], color=COLOURS[0], marker="_", markersize=9)
-        for left_out, own in group.groupby("left_out"):
-            if left_out:
-                panel.vlines(
-                    own["x"], own["lower"], own["upper"], COLOURS[5], linewidth=6, alpha=0.5
-                )
-            margins, colour = own["standard_error"] * SDS_IN_INTERVAL / 2, _KINDS[bool(left_out)][1]
-            panel.errorbar(
-                own["x"], own["value"], margins, fmt="o", color=colour, markersize=3, linewidth=1
-            )
-        panel.set_title(literal(fill(str(title), 32)), size="small")
-        panel.set_xlim(group["x"].min() - 1, group["x"].max() + 1)
-        if by_age:
+    """Draw the fitted model beside its targets, with a panel for each group of people.
+
+    Targets are dots with 95% intervals, and those left out also have the model's 95% prediction
+    interval. Panels run along the years, or along age if there are few years and more ages.
+
+    Args:
+        fit: What `microsim.estimation.fit` or `microsim.adapt` returns.
+
+    Returns:
+        A Matplotlib figure of the first `MOST_PANELS` groups.
+    """
+    rows = fit.targets
+    along = "age" if _suits_age_axis(rows) else "year"
+    titles = _group_titles(fit, along)
+    rows = rows.assign(position=_band_middles(rows[along]))
+    groups = list(rows.groupby(np.array(titles), sort=False))[:MOST_PANELS]
+
+    figure = _new_grid(len(groups), row_height=2.0)
+    for panel, (title, group) in zip(figure.axes, groups, strict=True):
+        _draw_targets(panel, group.sort_values("position"))
+        panel.set_title(style.literal_label(fill(str(title), 32)), size="small")
+        if along == "age":
             panel.set_xlabel("Age", size="small")
-        if group["outcome"].iloc[0] not in MEASURES:
-            panel.yaxis.set_major_formatter(PercentFormatter(1))
-    entries = [(Line2D([], [], color=COLOURS[0]), "model"), *_kinds(rows)]
+
+    entries: list[style.LegendEntry] = [(Line2D([], [], color=style.BLUE), "model")]
+    entries += _target_entries(rows)
     if rows["left_out"].any():
-        entries.append((Line2D([], [], color=COLOURS[5], linewidth=6, alpha=0.5), "95% prediction"))
-    legend_below(figure, entries)
-    return describe(figure, "The targets, with their 95% intervals, beside the fitted model.")
+        prediction = Line2D([], [], color=style.SKY_BLUE, linewidth=6, alpha=0.5)
+        entries.append((prediction, "95% prediction"))
+    style.legend_below(figure, entries)
+    return style.with_alt_text(
+        figure, "The targets, with their 95% intervals, beside the fitted model."
+    )
+
+
+def _suits_age_axis(rows: pd.DataFrame) -> bool:
+    if "age" not in rows or rows["age"].isna().any():
+        return False
+    years = rows["year"].nunique()
+    return years < _FEWEST_YEARS_FOR_A_TREND and years < rows["age"].nunique()
+
+
+def _group_titles(fit: Fit, along: str) -> list[str]:
+    """For each target, the title of its panel, such as "prevalence, female, age 18-24"."""
+    possible_columns = ["outcome", "share_of", *levels(fit.model), "age", "cohort", "year"]
+    columns = [name for name in possible_columns if name in fit.targets and name != along]
+    titles = []
+    for target in fit.targets[columns].to_dict("records"):
+        parts = []
+        for column, value in target.items():
+            if pd.notna(value):
+                parts.append(str(value) if column in _SELF_EXPLANATORY else f"{column} {value}")
+        titles.append(", ".join(parts))
+    return titles
+
+
+def _draw_targets(panel: Axes, group: pd.DataFrame) -> None:
+    """Draw one group's targets and fitted values, each at its `position` along the axis."""
+    panel.plot(group["position"], group["fitted"], color=style.BLUE, marker="_", markersize=9)
+    for is_left_out, rows in group.groupby("left_out"):
+        positions = rows["position"]
+        if is_left_out:
+            panel.vlines(
+                positions, rows["lower"], rows["upper"], style.SKY_BLUE, linewidth=6, alpha=0.5
+            )
+        panel.errorbar(
+            positions,
+            rows["value"],
+            yerr=rows["standard_error"] * SDS_IN_INTERVAL / 2,
+            fmt="o",
+            color=_target_colour(is_left_out),
+            markersize=3,
+            linewidth=1,
+        )
+    panel.set_xlim(group["position"].min() - 1, group["position"].max() + 1)
+    is_count = group["outcome"].iloc[0] in MEASURES
+    if not is_count:
+        panel.yaxis.set_major_formatter(PercentFormatter(1))
 
 
 def residuals(fit: Fit) -> Figure:
-    rows = fit.targets
-    axes = [x for x in ("year", "age") if x in rows and rows[x].notna().any()]
-    figure, _ = new_chart(len(axes), height=3, sharey=True)
-    for panel, name in zip(figure.axes, axes, strict=True):
-        panel.axhspan(-2, 2, color="#E5E5E5", linewidth=0)
-        for left_out, own in rows.dropna(subset=name).groupby("left_out"):
-            panel.scatter(_middles(own[name]), own["z"], 12, _KINDS[bool(left_out)][1], alpha=0.7)
-        places = _middles(rows[name].dropna())
-        panel.set_xlim(min(places) - 1, max(places) + 1)
-        panel.set_xlabel(name.capitalize())
+    """Draw each target's standardised residual, against year and against any age.
+
+    A residual is the target less the model, in the target's standard errors. About 19 in 20 should
+    lie in the grey band, from -2 to 2.
+
+    Args:
+        fit: What `microsim.estimation.fit` or `microsim.adapt` returns.
+
+    Returns:
+        A Matplotlib figure.
+    """
+    table = fit.targets
+    columns = [name for name in ("year", "age") if name in table and table[name].notna().any()]
+    figure, _ = style.new_chart(len(columns), height=3, sharey=True)
+    for panel, column in zip(figure.axes, columns, strict=True):
+        shown = table.dropna(subset=column)
+        shown = shown.assign(position=_band_middles(shown[column]))
+        panel.axhspan(-2, 2, color=style.PALE_GREY, linewidth=0)
+        for is_left_out, rows in shown.groupby("left_out"):
+            colour = _target_colour(is_left_out)
+            panel.scatter(rows["position"], rows["z"], s=12, c=colour, alpha=0.7)
+        panel.set_xlim(shown["position"].min() - 1, shown["position"].max() + 1)
+        panel.set_xlabel(column.capitalize())
         panel.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
     figure.axes[0].set_ylabel("Target less model\n(standard errors)")
-    legend_below(figure, _kinds(rows))
-    return describe(figure, "Each target's residual in standard errors, by year and age.")
+    style.legend_below(figure, _target_entries(table))
+    return style.with_alt_text(
+        figure, "Each target's residual in standard errors, by year and age."
+    )
 
 
 def curve(fit: Fit, name: str) -> Figure:
-    """Along its first axis, with a line for each knot of its second, and a panel for each level."""
-    shape, table, known = fit.model.curves[name], fit.model.tables[name], levels(fit.model)
-    (axis, knots), *other = shape.knots.items()
-    groups = pd.DataFrame(dict(table.labels)).drop_duplicates().to_dict("records")[
-        :MOST_PANELS
-    ] or [{}]
-    lines: list[Any] = [{key: x} for key, values in other for x in values] or [{}]
-    figure, panels = _grid(len(groups), 2.8, sharey=True)
-    points, entries = np.arange(knots[0], knots[-1] + 1), dict[str, Any]()
-    for panel, group in zip(panels, groups, strict=True):
+    """Draw a fitted spline along its first axis, such as age, with dots at its knots.
+
+    If it has a second axis, such as year, each knot of that gets a line. If it differs between
+    groups, such as the sexes, each group gets a panel.
+
+    Args:
+        fit: What `microsim.estimation.fit` or `microsim.adapt` returns.
+        name: A key of the fitted model's `curves`.
+
+    Returns:
+        A Matplotlib figure of the first `MOST_PANELS` groups.
+    """
+    spline = fit.model.curves[name]
+    knot_values = fit.model.tables[name]
+    model_levels = levels(fit.model)
+
+    axis, *other_axes = spline.knots
+    knots = spline.knots[axis]
+    points = np.arange(knots[0], knots[-1] + 1)
+    knot_indices = [knot - knots[0] for knot in knots]  # among the points
+
+    # Each line and each panel fixes some columns, such as {"year": 2000} or {"sex": "male"}.
+    lines: list[dict[str, int]] = [{}]
+    if other_axes:
+        (second_axis,) = other_axes
+        lines = [{second_axis: knot} for knot in spline.knots[second_axis]]
+    groups: list[dict[str, str]] = [{}]
+    if knot_values.labels:
+        groups = pd.DataFrame(dict(knot_values.labels)).drop_duplicates().to_dict("records")
+        groups = groups[:MOST_PANELS]
+
+    figure = _new_grid(len(groups), row_height=2.8, sharey=True)
+    drawn = {}  # By label, so that the panels share their legend entries.
+    for panel, group in zip(figure.axes, groups, strict=True):
         for index, line in enumerate(lines):
-            values = shape.lookup(table, None, known, {axis: points, **line, **group})
-            marks = {"marker": "o", "markersize": 3, "markevery": [x - knots[0] for x in knots]}
-            drawn = panel.plot(points, values, **line_style(index), **marks)
-            entries |= {f"{key} {x}": drawn[0] for key, x in line.items()}
-        panel.set_title(short(", ".join(group.values())), size="small")
-        panel.set_xlabel(short(axis.replace("_", " ").capitalize()))
-    figure.suptitle(short(name))
-    if entries:
-        legend_below(figure, [(artist, literal(text)) for text, artist in entries.items()])
-    return describe(figure, f"The fitted curve {name}, by {axis}.")
+            values = spline.lookup(knot_values, None, model_levels, {axis: points, **line, **group})
+            line_style = style.line_style(index)
+            (artist,) = panel.plot(
+                points, values, marker="o", markersize=3, markevery=knot_indices, **line_style
+            )
+            for column, knot in line.items():
+                drawn[style.literal_label(f"{column} {knot}")] = artist
+        panel.set_title(style.short_label(", ".join(group.values())), size="small")
+        panel.set_xlabel(style.short_label(axis.replace("_", " ").capitalize()))
+    figure.suptitle(style.short_label(name))
+    if drawn:
+        style.legend_below(figure, [(artist, label) for label, artist in drawn.items()])
+    return style.with_alt_text(figure, f"The fitted curve {name}, by {axis}.")
 
 
-def _grid(count: int, height: float, **sharing: Any) -> tuple[Figure, list[Any]]:
-    rows = math.ceil(count / _COLUMNS)
-    figure, _ = new_chart(
-        min(count, _COLUMNS), rows=rows, height=max(2.8, rows * height), **sharing
-    )
-    for spare in figure.axes[count:]:
-        spare.remove()
+def _new_grid(panels: int, row_height: float, sharey: bool = False) -> Figure:
+    """Make a figure with so many small panels."""
+    rows = math.ceil(panels / _COLUMNS)
+    columns = min(panels, _COLUMNS)
+    height = max(2.8, rows * row_height)
+    figure, _ = style.new_chart(columns, rows=rows, height=height, sharey=sharey)
+    style.remove_spare_panels(figure, panels)
     for panel in figure.axes:
         panel.tick_params(labelsize="small")
-        panel.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
-    return figure, figure.axes
+        panel.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=style.ROUND_STEPS))
+    return figure
 
 
-def _kinds(rows: pd.DataFrame) -> list[tuple[Any, str]]:
-    kinds = (_KINDS[x] for x in sorted(set(rows["left_out"])))
-    return [(Line2D([], [], color=x, marker="o", linestyle=""), text) for text, x in kinds]
+def _target_colour(is_left_out: bool) -> str:
+    return style.VERMILION if is_left_out else "black"
 
 
-def _middles(cells: pd.Series) -> list[float]:
-    """An open band is drawn where it begins."""
-    bands = (parse_band(cell, str(cells.name)) for cell in cells)
-    return [first if last == OPEN else (first + last) / 2 for first, last in bands]
+def _target_entries(rows: pd.DataFrame) -> list[style.LegendEntry]:
+    """Legend entries for the targets that were fitted to, and for any that were left out."""
+    entries: list[style.LegendEntry] = []
+    for is_left_out in sorted(set(rows["left_out"])):
+        dot = Line2D([], [], color=_target_colour(is_left_out), marker="o", linestyle="")
+        entries.append((dot, "left out" if is_left_out else "fitted to"))
+    return entries
+
+
+def _band_middles(bands: pd.Series) -> list[float]:
+    """Where to draw each band of years or ages: at its middle, or at its start if it is open."""
+    middles = []
+    for band in bands:
+        first, last = parse_band(band, str(bands.name))
+        middles.append(first if last == OPEN else (first + last) / 2)
+    return middles

@@ -1,156 +1,341 @@
-"""Charts of variation between people."""
+"""Charts of variation between people. Each draws a table from `microsim.individuals`.
 
-from collections.abc import Iterator
-from typing import Any
+Those tables begin with *key columns*, which say whom a row is about: the scenario, and then any
+columns by which the user split people into groups.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from microsim import individuals
-from microsim.charts.style import COLOURS, DASHES, describe, line_style, literal, new_chart
+from microsim.charts import style
 from microsim.errors import InputError, plain_keywords
 from microsim.individuals.exact import SOURCES
 from microsim.individuals.groups import By
+from microsim.ndarrays import Floats
 from microsim.results.results import Results
 
-_MOST_LABELS = 16
+_Keyword = Any  # A level, a band, a list of either, or an option. It is only passed on.
+
+_MOST_LABELS = 16  # in a legend, or along an axis
+
+
+class _GroupLine(NamedTuple):
+    """The rows of one scenario and group, and how their line is drawn."""
+
+    label: str
+    line_style: style.LineStyle
+    rows: pd.DataFrame
 
 
 @plain_keywords
 def distribution(
-    results: Results, outcome: str = "life_years", /, by: By = (), **where: Any
+    results: Results, outcome: str = "life_years", /, by: By = (), **where: _Keyword
 ) -> Figure:
-    """`individuals.distribution`, in whole units and cumulatively."""
+    """Draw how an outcome is distributed over people, as a histogram and cumulatively.
+
+    Each scenario and group has a line. The histogram's bins are whole years, or single quits.
+
+    Args:
+        results: A run made with `histories=True`.
+        outcome: `life_years`, `age_at_death`, `PRODUCT_years_current` or `PRODUCT_quits`.
+        by: A column of `results.people`, or several, by which to split people into groups.
+        **where: The people to include, such as `sex="female", age_at_entry="35-44"`. It may also
+            give `bands`, as `microsim.individuals.distribution` takes it.
+
+    Returns:
+        A Matplotlib figure with two panels.
+
+    Raises:
+        InputError: If the run kept no histories, or nobody matches `where`.
+
+    Example:
+        >>> import microsim
+        >>> model = microsim.load_model("us").replace(end_year=2010, scenarios={})
+        >>> results = microsim.run(
+        ...     model, engine="agents", people=200, replications=1, histories=True
+        ... )
+        >>> figure = microsim.charts.distribution(results, "life_years", by="sex")
+        >>> [text.get_text() for text in figure.legends[0].texts]
+        ['baseline, sex female', 'baseline, sex male']
+    """
     table = individuals.distribution(results, outcome, by, **where)
-    figure, (left, right) = new_chart(2)
-    counts = outcome.endswith("_quits")
-    for label, style, rows in _lines(table, "value"):
-        whole = rows["value"].to_numpy(int)
-        shares = np.bincount(whole - whole.min(), 100 * rows["share"])
-        edges = np.arange(whole.min(), whole.max() + 2) - counts / 2
-        left.stairs(shares, edges, linewidth=1.3, **style)
-        steps = np.append(rows["value"].iloc[0], rows["value"])
-        right.step(steps, np.append(0, 100 * rows["share"].cumsum()), where="post", **style)
-        right.lines[-1].set_label(label)
-    left.set(xlabel=_with_unit(outcome), ylabel="People (%)")
-    right.set(xlabel=_with_unit(outcome), ylabel="People with this or less (%)", ylim=(0, 102))
+    figure, (histogram_panel, cumulative_panel) = style.new_chart(2)
+    # A count is drawn in the middle of its bin. A bin of years starts at a whole year.
+    bin_shift = 0.5 if _is_count(outcome) else 0.0
+    for label, line_style, rows in _group_lines(table, first_value_column="value"):
+        whole_values = rows["value"].to_numpy(int)
+        lowest = whole_values.min()
+        percentages = np.bincount(whole_values - lowest, weights=100 * rows["share"])
+        edges = lowest + np.arange(len(percentages) + 1) - bin_shift
+        histogram_panel.stairs(percentages, edges, linewidth=1.3, **line_style)
+
+        # The lowest value is given twice, so that the line rises from zero.
+        values = np.append(rows["value"].iloc[0], rows["value"])
+        cumulative = np.append(0, 100 * rows["share"].cumsum())
+        cumulative_panel.step(values, cumulative, where="post", label=label, **line_style)
+
+    histogram_panel.set_ylabel("People (%)")
+    cumulative_panel.set(ylabel="People with this or less (%)", ylim=(0, 102))
     for panel in figure.axes:
+        panel.set_xlabel(_axis_label(outcome))
         panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     figure.suptitle("Variation between people")
-    _legend(figure, right)
-    return describe(figure, f"The distribution of {_spell(outcome)} over people.")
+    _add_legend_if_short(figure, len(cumulative_panel.lines))
+    return style.with_alt_text(figure, f"The distribution of {_in_words(outcome)} over people.")
 
 
 @plain_keywords
-def survival(results: Results, /, by: By = (), **where: Any) -> Figure:
-    """`individuals.survival`, with a band for its simulation noise."""
+def survival(results: Results, /, by: By = (), **where: _Keyword) -> Figure:
+    """Draw Kaplan-Meier survival curves by age, with a line for each scenario and group.
+
+    A shaded band is the 95% interval of simulation noise, by Greenwood's formula.
+
+    Args:
+        results: A run made with `histories=True`.
+        by: A column of `results.people`, or several, by which to split people into groups.
+        **where: The people to include, such as `cigarettes_at_entry="current"`. It may also give
+            `from_age` and `bands`, as `microsim.individuals.survival` takes them.
+
+    Returns:
+        A Matplotlib figure.
+
+    Raises:
+        InputError: If the run kept no histories, or nobody matches `where`.
+
+    Example:
+        >>> import microsim
+        >>> model = microsim.load_model("us").replace(end_year=2010, scenarios={})
+        >>> results = microsim.run(
+        ...     model, engine="agents", people=200, replications=1, histories=True
+        ... )
+        >>> figure = microsim.charts.survival(results, by="sex", from_age=40)
+        >>> figure.axes[0].get_ylabel()
+        'Surviving from age 40 (%)'
+    """
     table = individuals.survival(results, by, **where)
-    figure, panel = new_chart()
-    for label, style, rows in _lines(table, "age"):
-        alive, margin = 100 * rows["survival"], 196 * rows["standard_error"]
-        panel.plot(rows["age"], alive, label=label, **style)
-        band = rows["age"], alive - margin, alive + margin
-        panel.fill_between(*band, color=style["color"], alpha=0.15, linewidth=0)
+    figure, panel = style.new_chart()
+    for label, line_style, rows in _group_lines(table, first_value_column="age"):
+        ages = rows["age"]
+        alive = 100 * rows["survival"]
+        margin = 100 * style.Z_95 * rows["standard_error"]
+        panel.plot(ages, alive, label=label, **line_style)
+        panel.fill_between(
+            ages, alive - margin, alive + margin, color=line_style["color"], alpha=0.15, linewidth=0
+        )
     panel.set(xlabel="Age (years)", ylabel=f"Surviving from age {table['age'].min()} (%)")
     panel.set(ylim=(0, 102), title="Survival, with 95% bands of simulation noise")
-    _legend(figure, panel)
-    return describe(figure, "Survival by age, with a line for each scenario and group.")
+    _add_legend_if_short(figure, len(panel.lines))
+    return style.with_alt_text(figure, "Survival by age, with a line for each scenario and group.")
 
 
 def variance(table: pd.DataFrame) -> Figure:
-    """The split of each variance in a table from `individuals.variance`."""
-    columns = [f"variance_from_{source}" for source in SOURCES]
-    if not (isinstance(table, pd.DataFrame) and {*columns} <= {*table}):
+    """Draw the variance decomposition of each outcome, as a bar split into its sources.
+
+    The sources are people's starting state, their traits and chance, and each bar is labelled with
+    the outcome's mean and standard deviation. If the table was made with `by`, the bars split
+    everyone's variance between the names in `by` and what remains.
+
+    Args:
+        table: What `microsim.individuals.variance` returns.
+
+    Returns:
+        A Matplotlib figure, with a bar for each outcome and scenario.
+
+    Example:
+        >>> import microsim
+        >>> model = microsim.load_model("us").replace(end_year=2010, scenarios={})
+        >>> figure = microsim.charts.variance(microsim.individuals.variance(model, age_at_entry=60))
+        >>> [text.get_text() for text in figure.legends[0].texts]
+        ['starting state', 'traits', 'chance']
+    """
+    source_columns = [f"variance_from_{source}" for source in SOURCES]
+    if not (isinstance(table, pd.DataFrame) and set(source_columns) <= set(table.columns)):
         raise InputError("expected the table that microsim.individuals.variance returns")
-    if by_groups := "share_between_groups" in table:
-        table, columns = (
-            table.drop_duplicates(["scenario", "outcome"]),
-            [*table.filter(like="share_from_")],
-        )
-    table = table.iloc[pd.factorize(table["outcome"])[0].argsort(kind="stable")]
-    figure, panel = new_chart(height=1.6 + 0.3 * len(table))
-    place = np.arange(len(table)) + 0.5 * pd.factorize(table["outcome"])[0]
-    shares = (100 * table[columns].div(table[columns].sum(axis=1), axis=0)).fillna(0)
-    starts = shares.cumsum(axis=1) - shares
-    for index, column in enumerate(columns):
-        colour = "#BBBBBB" if column == columns[-1] else COLOURS[index % len(COLOURS)]
-        label = literal(_spell(column.partition("_from_")[2]))
-        panel.barh(place, shares[column], left=starts[column], color=colour, label=label)
-    names = [literal(f"{_spell(x.outcome)}, {x.scenario}") for x in table.itertuples()]
-    sizes = [f"{x.mean:.4g} (SD {x.standard_deviation:.3g})" for x in table.itertuples()]
-    panel.set_yticks(place, names)
-    if not by_groups:
-        panel.secondary_yaxis("right").set_yticks(place, sizes)
+    has_groups = "share_between_groups" in table
+    if has_groups:  # Every group's row repeats the same shares of everyone's variance.
+        table = table.drop_duplicates(["scenario", "outcome"])
+        source_columns = list(table.filter(like="share_from_").columns)
+
+    # The bars of one outcome go together, with half a row of space before the next outcome's.
+    outcome_numbers, _ = pd.factorize(table["outcome"])
+    order = outcome_numbers.argsort(kind="stable")
+    table = table.iloc[order]
+    positions = np.arange(len(table)) + 0.5 * outcome_numbers[order]
+
+    figure, panel = style.new_chart(height=1.6 + 0.3 * len(table))
+    _draw_stacked_shares(panel, positions, table[source_columns])
+    rows = list(table.itertuples())
+    names = [style.literal_label(f"{_in_words(row.outcome)}, {row.scenario}") for row in rows]
+    panel.set_yticks(positions, names)
+    title = "Variation between people: its sources"
+    if not has_groups:
+        means = [f"{row.mean:.4g} (SD {row.standard_deviation:.3g})" for row in rows]
+        panel.secondary_yaxis("right").set_yticks(positions, means)
+        title += ", and the exact mean"
     panel.set(xlabel="Share of the variance (%)", xlim=(0, 100))
     panel.invert_yaxis()
     panel.grid(visible=False)
-    figure.suptitle(
-        "Variation between people: its sources" + ", and the exact mean" * (not by_groups)
-    )
+    figure.suptitle(title)
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
-    return describe(figure, "Each outcome's variance, split into its sources.")
+    return style.with_alt_text(figure, "Each outcome's variance, split into its sources.")
+
+
+def _draw_stacked_shares(panel: Axes, positions: Floats, parts: pd.DataFrame) -> None:
+    """Draw each row as a bar of 100%, split between its columns. The last, chance, is grey."""
+    percentages = 100 * parts.div(parts.sum(axis=1), axis=0)
+    percentages = percentages.fillna(0)  # An outcome that never varies has an empty bar.
+    starts = percentages.cumsum(axis=1) - percentages
+    for index, column in enumerate(parts.columns):
+        is_last = column == parts.columns[-1]
+        colour = style.GREY if is_last else style.line_style(index)["color"]
+        _, _, source = column.partition("_from_")
+        label = style.literal_label(_in_words(source))
+        panel.barh(positions, percentages[column], left=starts[column], color=colour, label=label)
 
 
 @plain_keywords
-def gains(results: Results, outcome: str = "life_years", /, by: By = (), **where: Any) -> Figure:
-    """`individuals.gains` for each group, beside the differences of those whose outcome changes."""
+def gains(
+    results: Results, outcome: str = "life_years", /, by: By = (), **where: _Keyword
+) -> Figure:
+    """Draw who gains from each scenario, and by how much.
+
+    Each person is compared with their twin: the same person, with the same random numbers, under
+    the baseline. One panel has each group's mean difference, with the 95% interval of simulation
+    noise. The other is a histogram of the differences among those whose outcome changes.
+
+    Args:
+        results: A run of the baseline and another scenario, made with `histories=True`.
+        outcome: `life_years`, `age_at_death`, `PRODUCT_years_current` or `PRODUCT_quits`.
+        by: A column of `results.people`, or several, by which to split people into groups.
+        **where: The people to include, by their baseline life, such as `sex="male"`. It may also
+            give `bands`, as `microsim.individuals.gains` takes it.
+
+    Returns:
+        A Matplotlib figure with two panels.
+
+    Raises:
+        InputError: If the run kept no histories, has nothing to compare, or nobody matches `where`.
+
+    Example:
+        >>> import microsim
+        >>> model = microsim.load_model("us").replace(end_year=2030)
+        >>> results = microsim.run(
+        ...     model, engine="agents", people=100, replications=2, histories=True
+        ... )
+        >>> figure = microsim.charts.gains(results, "cigarettes_years_current", by="sex")
+        >>> [label.get_text() for label in figure.axes[0].get_yticklabels()]
+        ['sex female', 'sex male']
+    """
     table = individuals.gains(results, outcome, by, **where)
-    pairs = individuals.twins(results, **{x: where[x] for x in where.keys() - {"bands"}})
-    figure, (left, right) = new_chart(2)
-    keys = table.iloc[:, : table.columns.get_loc("people")]
-    colours = [line_style(index)["color"] for index in pd.factorize(table["scenario"])[0]]
-    left.barh(table.index, table["mean"], color=colours, xerr=table["upper"] - table["mean"])
-    shown = keys.iloc[:, int(keys.shape[1] > 1) :].iloc[:: 1 + len(keys) // _MOST_LABELS]
-    left.set_yticks(shown.index, [_label(shown.columns, row) for row in shown.to_numpy()])
-    left.set(xlabel=literal(f"Mean difference in {_spell(outcome)}"))
-    left.set_title("Who gains\n(95% interval of simulation noise)", fontsize="medium")
-    left.xaxis.set_major_locator(MaxNLocator(4))
-    left.invert_yaxis()
-    left.grid(visible=False)
+    people = {column: wanted for column, wanted in where.items() if column != "bands"}
+    twins = individuals.twins(results, **people)
 
-    for index, (scenario, rows) in enumerate(pairs.groupby("scenario", observed=True)):
-        difference = rows[f"{outcome}_difference"].dropna().to_numpy()
-        changed = difference[difference != 0]
-        edges = np.arange(changed.min(initial=0) // 1 - 0.5, changed.max(initial=0) + 1.5)
-        shares = 100 * np.histogram(changed, edges)[0] / max(len(changed), 1)
-        label = f"{scenario}: changes {len(changed) / max(len(difference), 1):.2%} of people"
-        right.stairs(shares, edges, label=literal(label), linewidth=1.3, **line_style(index))
-    right.set(xlabel=literal(f"Difference in {_spell(outcome)}"), ylabel="Those changed (%)")
-    right.set_title("By how much\n(variation between people)", fontsize="medium")
+    figure, (means_panel, histogram_panel) = style.new_chart(2)
+    _draw_mean_differences(means_panel, table, outcome)
+    _draw_nonzero_differences(histogram_panel, twins, outcome)
     figure.legend(loc="outside lower center", frameon=False)
-    return describe(figure, f"Differences in {_spell(outcome)} between twins.")
+    return style.with_alt_text(figure, f"Differences in {_in_words(outcome)} between twins.")
 
 
-def _lines(table: pd.DataFrame, across: str) -> Iterator[tuple[str, dict[str, str], pd.DataFrame]]:
-    """Groups differ in colour and scenarios in dashes, or in both if there are no groups."""
-    keys = list(table.columns[: table.columns.get_loc(across)])
-    scenarios: dict[Any, int] = {}
-    groups: dict[Any, int] = {}
-    for key, rows in table.groupby(keys, observed=True):
-        scenario = scenarios.setdefault(key[0], len(scenarios))
-        style = line_style(groups.setdefault(key[1:], len(groups)) if key[1:] else scenario)
-        yield _label(keys, key), style | {"linestyle": DASHES[scenario % len(DASHES)]}, rows
+def _draw_mean_differences(panel: Axes, table: pd.DataFrame, outcome: str) -> None:
+    """Draw a bar for each row of the table of `individuals.gains`, coloured by scenario."""
+    scenario_numbers, _ = pd.factorize(table["scenario"])
+    colours = [style.line_style(number)["color"] for number in scenario_numbers]
+    panel.barh(table.index, table["mean"], color=colours, xerr=table["upper"] - table["mean"])
+
+    key_columns = _columns_before(table, "people")
+    if len(key_columns) > 1:
+        key_columns.remove("scenario")  # The colours show it.
+    rows_per_label = 1 + len(table) // _MOST_LABELS
+    labelled = table[key_columns].iloc[::rows_per_label]
+    labels = [_group_label(key_columns, values) for values in labelled.to_numpy()]
+    panel.set_yticks(labelled.index, labels)
+
+    panel.set_xlabel(style.literal_label(f"Mean difference in {_in_words(outcome)}"))
+    panel.set_title("Who gains\n(95% interval of simulation noise)", fontsize="medium")
+    panel.xaxis.set_major_locator(MaxNLocator(4))
+    panel.invert_yaxis()
+    panel.grid(visible=False)
 
 
-def _legend(figure: Figure, panel: Any) -> None:
-    if 0 < len(panel.lines) <= _MOST_LABELS:
-        figure.set_figheight(figure.get_figheight() + 0.1 * len(panel.lines))
+def _draw_nonzero_differences(panel: Axes, twins: pd.DataFrame, outcome: str) -> None:
+    """Draw a histogram for each scenario in the table of `individuals.twins`."""
+    for index, (scenario, rows) in enumerate(twins.groupby("scenario", observed=True)):
+        differences = rows[f"{outcome}_difference"].dropna().to_numpy()
+        nonzero = differences[differences != 0]
+        # The bins are centred on whole numbers, and always include zero.
+        lowest = np.floor(nonzero.min(initial=0))
+        highest = nonzero.max(initial=0)
+        edges = np.arange(lowest - 0.5, highest + 1.5)
+        counts, _ = np.histogram(nonzero, edges)
+        percentages = 100 * counts / max(len(nonzero), 1)
+
+        share_changed = len(nonzero) / max(len(differences), 1)
+        label = style.literal_label(f"{scenario}: changes {share_changed:.2%} of people")
+        panel.stairs(percentages, edges, label=label, linewidth=1.3, **style.line_style(index))
+    panel.set_xlabel(style.literal_label(f"Difference in {_in_words(outcome)}"))
+    panel.set_ylabel("Those changed (%)")
+    panel.set_title("By how much\n(variation between people)", fontsize="medium")
+
+
+def _group_lines(table: pd.DataFrame, first_value_column: str) -> Iterator[_GroupLine]:
+    """Split a table into lines. Scenarios differ in dashes, and groups in colour.
+
+    If there are no groups, the scenarios differ in colour too.
+    """
+    key_columns = _columns_before(table, first_value_column)
+    scenario_numbers: dict[str, int] = {}
+    group_numbers: dict[tuple[object, ...], int] = {}
+    for key, rows in table.groupby(key_columns, observed=True):
+        scenario = key[0]
+        group = key[1:]
+        scenario_number = scenario_numbers.setdefault(scenario, len(scenario_numbers))
+        line_style = style.line_style(scenario_number)
+        if group:
+            group_number = group_numbers.setdefault(group, len(group_numbers))
+            line_style["color"] = style.line_style(group_number)["color"]
+        yield _GroupLine(_group_label(key_columns, key), line_style, rows)
+
+
+def _columns_before(table: pd.DataFrame, column: str) -> list[str]:
+    columns = list(table.columns)
+    return columns[: columns.index(column)]
+
+
+def _group_label(key_columns: Iterable[str], values: Iterable[object]) -> str:
+    """Name a scenario and group, as in "baseline, sex female"."""
+    parts = []
+    for column, value in zip(key_columns, values, strict=True):
+        parts.append(str(value) if column == "scenario" else f"{_in_words(column)} {value}")
+    return style.literal_label(", ".join(parts))
+
+
+def _add_legend_if_short(figure: Figure, lines: int) -> None:
+    if 0 < lines <= _MOST_LABELS:
+        figure.set_figheight(figure.get_figheight() + 0.1 * lines)
         figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize="small")
 
 
-def _label(names: Any, values: Any) -> str:
-    pairs = zip(names, values, strict=True)
-    return literal(
-        ", ".join(x if name == "scenario" else f"{_spell(name)} {x}" for name, x in pairs)
-    )
+def _in_words(column: str) -> str:
+    return column.replace("life_years", "life-years").replace("_", " ")
 
 
-def _spell(name: str) -> str:
-    return name.replace("life_years", "life-years").replace("_", " ")
+def _is_count(outcome: str) -> bool:
+    return outcome.endswith("_quits")
 
 
-def _with_unit(outcome: str) -> str:
-    unit = {"age_at_death": " (years)"}.get(outcome, " (number)" * outcome.endswith("_quits"))
-    return literal(_spell(outcome).capitalize() + unit)
+def _axis_label(outcome: str) -> str:
+    """Name an outcome, with its unit unless the name says it, as in "Age at death (years)"."""
+    label = _in_words(outcome).capitalize()
+    if outcome == "age_at_death":
+        label += " (years)"
+    elif _is_count(outcome):
+        label += " (number)"
+    return style.literal_label(label)

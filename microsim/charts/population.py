@@ -1,144 +1,122 @@
-"""Charts of who uses what: in the population, and over single lives."""
+"""The population pyramid, coloured by kind of use: current, former or never."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from microsim.charts import style
+from microsim.charts.kinds_of_use import KindOfUse, kind_of_each_row, kinds_of_use
 from microsim.errors import InputError
+from microsim.ndarrays import Floats
 from microsim.presentation import wording
 from microsim.presentation.run_view import RunView
-from microsim.results import life_courses
 from microsim.results.results import Results, view_of
-from microsim.storage.axes import Piece
 
 _MOST_PANELS = 4
-_MOST_LIVES = 200
-_PRODUCT_COLOURS = (style.STATUS_COLOURS["current"], "#009E73", "#CC79A7", "#F0E442", "#56B4E9")
-_ENDS = {"death": ("x", "dies"), "alive": (">", "alive at the end")}
-_OTHER_END = ("|", "leaves the model")
 
 
 def pyramid(
     results: Results, year: int | Sequence[int] | None = None, scenario: str | None = None
 ) -> Figure:
-    """People by sex, age and status in a year, or in a few: by default the first and the last."""
-    view = view_of(results)
-    scenario, uses = view.scenario(scenario), _uses(view.products)
-    years = _typical_years(view) if year is None else np.atleast_1d(year).tolist()
-    if not 0 < len(years) <= _MOST_PANELS or not set(years) <= set(view.all_years):
-        first, last = view.all_years[0], view.all_years[-1]
-        raise InputError(f"year: give 1 to {_MOST_PANELS} years from {first} to {last}, not {year}")
-    counts = results.total("population", by=["year", "sex", "age", *view.products], year=years)
-    counts = counts[counts["scenario"] == scenario]
-    counts = counts.groupby(["year", "sex", "age", _use(counts, view.products)])["mean"].sum()
-    # [year, sex, age, use] stacked outwards
-    edges = counts.unstack().reindex(columns=range(len(uses)), fill_value=0.0).cumsum(axis=1)
-    widest = edges.to_numpy().max() or 1
-    scale, unit = style.unit_for(widest)
+    """Draw a population pyramid by sex and single year of age, coloured by status.
 
-    figure, _ = style.new_chart(len(years), height=4, sharex=True, sharey=True)
-    ages = np.arange(view.axes.max_age + 2)
-    for panel, shown in zip(figure.axes, years, strict=True):
-        for sex, side in (("female", -1), ("male", 1)):
-            stack = side * edges.loc[shown, sex].to_numpy() / scale
-            for index, (_, colour) in reversed(list(enumerate(uses))):
-                panel.fill_betweenx(
-                    ages.repeat(2)[1:-1], stack[:, index].repeat(2), color=colour, linewidth=0
-                )
-            panel.set_title(
-                sex.capitalize(), loc="left" if side < 0 else "right", fontsize=10, color="#555555"
-            )
-        panel.axvline(0, color="white", linewidth=0.8)
-        panel.set(title=str(shown), xlabel=f"People of each age{unit}", ylim=(0, ages[-1]))
-        panel.set_xlim(-1.05 * widest / scale, 1.05 * widest / scale)
-        panel.xaxis.set_major_locator(MaxNLocator(5, symmetric=True))
-        panel.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{abs(value):,.10g}"))
-    figure.axes[0].set_ylabel("Age (years)")
-    figure.axes[0].yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-    style.legend_below(figure, [(Patch(color=colour), name) for name, colour in uses])
-    sizes = (f"{wording.amount(counts[x].sum())} people in {x}" for x in years)
-    text = f"Population by sex, age and status under {scenario}: {wording.listed(sizes)}."
-    return style.describe(figure, text)
+    With several products, current users are split by what they use, and former users are those who
+    have used some product and now use none.
 
+    Args:
+        results: A run.
+        year: A year, or a list of up to four, each of which gets a panel. By default they are the
+            first and the last or, in a run that follows cohorts, those a third and two thirds of
+            the way through.
+        scenario: The scenario to draw. By default it is the first.
 
-def lives(
-    results: Results,
-    people: int | Sequence[int] = 25,
-    scenario: str | None = None,
-    replication: int = 0,
-) -> Figure:
-    """Life courses from a run with histories, a line for each person.
+    Returns:
+        A Matplotlib figure.
 
-    `people` is a list of persons, or how many to draw from those who ever used a product.
+    Raises:
+        InputError: If a year is outside the run, there are too many, or the scenario is unknown.
+
+    Example:
+        >>> import microsim
+        >>> model = microsim.load_model("us").replace(end_year=2030)
+        >>> results = microsim.run(model, engine="compartment")
+        >>> figure = microsim.charts.pyramid(results, [2020, 2030], "warning-labels")
+        >>> [panel.get_title() for panel in figure.axes]
+        ['2020', '2030']
     """
     view = view_of(results)
-    piece, uses = Piece(view.scenario(scenario), replication), _uses(view.products)
-    chosen = np.asarray(people)
-    if chosen.dtype.kind not in "iu" or chosen.ndim > 1:
-        raise InputError(f"people: should be a number or a list of persons, not {people!r}")
-    if (len(chosen) if chosen.ndim else chosen) > _MOST_LIVES:
-        raise InputError(f"people: a chart has room for {_MOST_LIVES} lives")
-    persons = (
-        chosen.tolist() if chosen.ndim else life_courses.sample_users(results, piece, int(chosen))
+    scenario = view.scenario(scenario)
+    years = _chosen_years(view, year)
+    kinds = kinds_of_use(view.products)
+
+    table = results.total("population", by=["year", "sex", "age", *view.products], year=years)
+    table = table[table["scenario"] == scenario]
+    row_kinds = kind_of_each_row(table, view.products)
+    people = table.groupby(["year", "sex", "age", row_kinds])["mean"].sum()
+    # A row for each year, sex and age, and a column for each kind of use.
+    by_kind = people.unstack().reindex(columns=range(len(kinds)), fill_value=0.0)
+    outer_edges = by_kind.cumsum(axis=1)  # The kinds are stacked outwards from the middle.
+    widest = outer_edges.to_numpy().max() or 1
+    scale = style.axis_scale(widest)
+
+    figure, _ = style.new_chart(len(years), height=4, sharex=True, sharey=True)
+    for panel, shown_year in zip(figure.axes, years, strict=True):
+        _draw_pyramid(panel, outer_edges.loc[shown_year] / scale.divisor, kinds)
+        panel.set_title(str(shown_year))
+        panel.set_xlabel(scale.label("People of each age"))
+        half_width = 1.05 * widest / scale.divisor
+        panel.set(xlim=(-half_width, half_width), ylim=(0, view.axes.max_age + 1))
+    figure.axes[0].set_ylabel("Age (years)")
+    figure.axes[0].yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=style.ROUND_STEPS))
+    style.legend_below(figure, [(Patch(color=kind.colour), kind.label) for kind in kinds])
+
+    sizes = [f"{wording.amount(people[shown].sum())} people in {shown}" for shown in years]
+    return style.with_alt_text(
+        figure, f"Population by sex, age and status under {scenario}: {wording.listed(sizes)}."
     )
-    spells = life_courses.spells(results, piece, persons)
-    spells["row"], use = pd.factorize(spells["person"])[0], _use(spells, view.products)
-    ends = spells.drop_duplicates("person", keep="last")
-
-    figure, panel = style.new_chart(height=1.1 + 0.16 * max(len(ends), 3))
-    entries: list[tuple[Artist, str]] = []
-    for index, (name, colour) in enumerate(uses):
-        # Widths differ too, for those who cannot tell the colours apart.
-        width = {len(uses) - 1: 1.5, len(uses) - 2: 3.5}.get(index, 7)
-        if len(part := spells[use == index]):
-            panel.hlines(part["row"], part["from_age"], part["to_age"], colour, linewidth=width)
-            entries.append((Line2D([], [], color=colour, lw=width, solid_capstyle="butt"), name))
-    for (marker, name), part in ends.groupby(ends["exit"].map(lambda x: _ENDS.get(x, _OTHER_END))):
-        (marks,) = panel.plot(part["to_age"], part["row"], f"k{marker}", markersize=5)
-        entries.append((marks, name))
-    labels = [f"{x.sex}, born {x.birth_year}" for x in ends.itertuples()]
-    panel.set_yticks(range(len(ends)), labels, fontsize=8)
-    panel.set(xlabel="Age (years)", xlim=(0, None), ylim=(max(len(ends), 1) - 0.3, -0.7))
-    panel.tick_params(axis="y", length=0)
-    panel.grid(False, axis="y")
-    panel.grid(axis="x", color="#E5E5E5")
-    if entries:
-        style.legend_below(figure, entries)
-    text = (
-        f"{len(ends)} simulated lives under {piece.scenario}, each a line along age that shows "
-        f"never, current and former use. {(ends['exit'] == 'death').sum()} end in death."
-    )
-    return style.describe(figure, text)
 
 
-def _uses(products: Sequence[str]) -> list[tuple[str, str]]:
-    """The name and colour of each kind of use. The last two are former and never."""
-    past = [(name, style.STATUS_COLOURS[name]) for name in ("former", "never")]
-    if len(products) == 1:
-        return [("current", style.STATUS_COLOURS["current"]), *past]
-    if len(products) > len(_PRODUCT_COLOURS):
-        return [("uses any product", style.STATUS_COLOURS["current"]), *past]
-    alone = [f"{style.short(name, 24)} only" for name in products]
-    return [*zip(alone, _PRODUCT_COLOURS, strict=False), ("two or more", "#000000"), *past]
-
-
-def _use(rows: pd.DataFrame, products: Sequence[str]) -> np.ndarray:
-    """[row] a position in `_uses`."""
-    statuses, never = rows[list(products)].to_numpy(), len(_uses(products)) - 1
-    current = statuses == "current"
-    using = np.where(current.sum(axis=1) > 1, never - 2, current.argmax(axis=1).clip(max=never - 2))
-    return np.where(current.any(axis=1), using, never - (statuses == "former").any(axis=1))
+def _chosen_years(view: RunView, year: int | Sequence[int] | None) -> list[int]:
+    if year is None:
+        return _typical_years(view)
+    years = np.atleast_1d(year).tolist()
+    start = view.axes.start_year
+    end = view.axes.end_year
+    are_in_run = set(years) <= set(range(start, end + 1))
+    if not (1 <= len(years) <= _MOST_PANELS and are_in_run):
+        raise InputError(f"year: give 1 to {_MOST_PANELS} years from {start} to {end}, not {year}")
+    return years
 
 
 def _typical_years(view: RunView) -> list[int]:
-    first, last = view.years
-    if view.follows_cohorts:
-        first, last = first + (last - first) // 3, last - (last - first) // 3
+    first, last = view.populated_years
+    if view.follows_cohorts:  # The ends would show only newborns, or only the last survivors.
+        third = (last - first) // 3
+        first += third
+        last -= third
     return sorted({first, last})
+
+
+def _draw_pyramid(panel: Axes, outer_edges: pd.DataFrame, kinds: list[KindOfUse]) -> None:
+    """Draw one year, from a row for each sex and age and a column for each kind of use."""
+    _draw_side(panel, -outer_edges.loc["female"].to_numpy(), kinds)
+    _draw_side(panel, outer_edges.loc["male"].to_numpy(), kinds)
+    panel.set_title("Female", loc="left", fontsize=10, color="#555555")
+    panel.set_title("Male", loc="right", fontsize=10, color="#555555")
+    panel.axvline(0, color="white", linewidth=0.8)
+    panel.xaxis.set_major_locator(MaxNLocator(5, symmetric=True))
+    panel.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{abs(value):,.10g}"))
+
+
+def _draw_side(panel: Axes, outer_edges: Floats, kinds: list[KindOfUse]) -> None:
+    """Draw one sex, from edges by [age, kind]. Each kind is painted over those outside it."""
+    ages = np.arange(len(outer_edges))
+    bottoms_and_tops = np.column_stack([ages, ages + 1]).ravel()  # of each age's bar
+    for position in reversed(range(len(kinds))):
+        widths = outer_edges[:, position].repeat(2)
+        panel.fill_betweenx(bottoms_and_tops, widths, color=kinds[position].colour, linewidth=0)

@@ -1,198 +1,275 @@
-"""Charts of a run over its years. A band is the 95% interval of simulation noise."""
+"""Charts of a run over its years: prevalence, deaths and life-years.
+
+A *series* is a table indexed by year. It has a `value`, and a `margin`, which is half the width of
+the 95% interval of simulation noise. The margin is drawn as a shaded band.
+"""
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import pandas as pd
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
-from microsim.charts import style
+from microsim.charts import style, time_series
 from microsim.errors import InputError, unknown
 from microsim.presentation import wording
+from microsim.presentation.observed import Where
 from microsim.presentation.run_view import RunView
 from microsim.results.results import Results, view_of
 
-_MOST_DOTS = 20
-_TITLE: Any = {"loc": "left", "fontsize": 10.5}
+_MOST_COLUMNS = 2  # of panels
+_TITLE_CHARACTERS = 90  # across the whole figure
+_TABLE_OPTIONS = {"by", "difference", "each"}  # `Results.prevalence` takes these. The chart cannot.
 
 
-def prevalence(results: Results, product: str | None = None, /, **where: Any) -> Figure:
-    """Current users of each product, or of one, beside the model's `observed` survey figures.
+def prevalence(results: Results, product: str | None = None, /, **where: object) -> Figure:
+    """Draw the prevalence of current use by year, with a line for each scenario.
 
-    They are a share of adults, or of the people in `where`, such as `sex="female", age="18-24"`.
+    If the model's `observed` table has survey figures for the same people, they are drawn as dots.
+    A shaded band is the 95% interval of simulation noise.
+
+    Args:
+        results: A run.
+        product: The product to draw. By default each product gets a panel.
+        **where: The people among whom to measure, such as `sex="female", age="18-24"`. Unless it
+            gives ages, they are adults.
+
+    Returns:
+        A Matplotlib figure.
+
+    Raises:
+        InputError: If the product is unknown, or `where` names an unknown column or level.
+
+    Example:
+        >>> import microsim
+        >>> model = microsim.load_model("us").replace(end_year=2030)
+        >>> results = microsim.run(model, engine="compartment")
+        >>> figure = microsim.charts.prevalence(results, sex="female", age="18-24")
+        >>> figure.axes[0].get_title("left")
+        'Use of cigarettes: age 18-24, sex female'
+        >>> figure.savefig("young-women.png")
     """
     view = view_of(results)
     if product is not None and product not in view.products:
         raise InputError(unknown("product", product, view.products))
-    if stray := where.keys() & {"by", "difference", "each"}:
-        raise InputError(
-            f"{min(stray)}: this chart is by year and scenario, of one group, as in sex='male'; "
-            f"for a table, give {min(stray)} to results.prevalence"
-        )
-    products, among = [product] if product else view.products, {"age": view.ages, **where}
-    rows, columns = math.ceil(len(products) / 2), min(len(products), 2)
-    figure, _ = style.new_chart(columns, rows=rows, height=1 + 2.5 * rows)
-    for spare in figure.axes[len(products) :]:
-        spare.remove()
+    _refuse_table_options(where)
+    products = [product] if product else view.products
+    group = {"age": view.adult_ages, **where}
 
-    entries, survey_entry, said = _scenario_entries(view, view.scenarios), [], []
+    columns = min(len(products), _MOST_COLUMNS)
+    rows = math.ceil(len(products) / _MOST_COLUMNS)
+    figure, _ = style.new_chart(columns, rows=rows, height=1 + 2.5 * rows)
+    style.remove_spare_panels(figure, len(products))
+
+    survey_dots = None
+    trends = []
     for panel, name in zip(figure.axes, products, strict=True):
         if where:
-            table = results.prevalence(name, **among).set_index(["scenario", "year"])
-            table = pd.DataFrame({"value": table["mean"], "margin": table["upper"] - table["mean"]})
-            lines = {x: table.loc[x] for x in view.scenarios}
+            shares = _prevalence_in_group(results, name, group)
+            group_in_words = ", ".join(f"{column} {value}" for column, value in group.items())
+            title = f"Use of {name}: {group_in_words}"
+            whom = "group"
         else:
-            lines = {x: view.series(f"{name}_prevalence", x) for x in view.scenarios}
-        _draw(panel, view, {scenario: 100 * line for scenario, line in lines.items()})
-        if len(survey := view.observed_among(name, among)):
-            survey_entry = [(_draw_survey(panel, survey), "survey")]
-        who = ", ".join(f"{key} {value}" for key, value in among.items()) if where else view.who
-        panel.set_ylabel(f"Current users (% of {'group' if where else who})")
-        panel.set_title(
-            style.short(f"Use of {name}{f': {who}' * bool(where)}", 90 // columns), **_TITLE
-        )
+            outcome = f"{name}_prevalence"
+            shares = {scenario: view.series(outcome, scenario) for scenario in view.scenarios}
+            title = f"Use of {name}"
+            whom = view.adults_or_people
+
+        percentages = {scenario: 100 * series for scenario, series in shares.items()}
+        time_series.draw_scenarios(panel, view, percentages)
+        survey = view.observed.current_use(name, group)
+        if len(survey):
+            survey_dots = _draw_survey(panel, survey)
+        panel.set_ylabel(f"Current users (% of {whom})")
         panel.set_ylim(bottom=0)
-        said.append(f"{name}, {_from_to(lines[view.scenarios[0]], wording.share)}")
-    style.legend_below(figure, entries + survey_entry)
-    text = f"Current use by year in each scenario. Under {view.scenarios[0]}: {'; '.join(said)}."
-    return style.describe(figure, text)
+        time_series.set_title(panel, style.short_label(title, _TITLE_CHARACTERS // columns))
+        trends.append(f"{name}, {_trend_in_words(shares[view.scenarios[0]], wording.share)}")
 
-
-def attributable_deaths(results: Results) -> Figure:
-    """Deaths each year beyond those that never users would have had."""
-    view = view_of(results)
-    figure, panel = style.new_chart(height=3.3)
-    lines = {x: view.series("attributable_deaths", x).iloc[:-1] for x in view.scenarios}
-    scale, unit = _unit(list(lines.values()))
-    panel.axhline(0, color="#777777", linewidth=0.8)
-    _draw(panel, view, {name: line / scale for name, line in lines.items()})
-    panel.set_ylabel(f"Attributable deaths a year{unit}")
-    style.legend_below(figure, _scenario_entries(view, view.scenarios))
-    course = _from_to(lines[view.scenarios[0]], wording.amount)
-    text = f"Attributable deaths a year in each scenario. Under {view.scenarios[0]}, {course}."
-    return style.describe(figure, text)
-
-
-def deaths_averted(results: Results) -> Figure:
-    """The baseline's deaths less each scenario's, as running totals: attributable, and all."""
-    panels = {"attributable_deaths": "Attributable deaths", "deaths": "Deaths from all causes"}
-    return _gains(results, panels, "Deaths averted", -1)
-
-
-def life_years_gained(results: Results) -> Figure:
-    """Each scenario's life-years less the baseline's, as running totals."""
-    return _gains(results, {"life_years": ""}, "Life-years gained", 1)
-
-
-def agreement(results: Results, equations: Results | None = None) -> Figure:
-    """A simulation beside the compartment equations, for its first two scenarios.
-
-    `equations` is a run of the same model on the compartment engine. By default one is made.
-    """
-    view = view_of(results)
-    if view.is_exact:
-        raise InputError("these results are the equations; run the arrays or agents engine")
-    exact = view_of(equations) if equations else view.equations
-    shown = [exact.scenario(name) for name in view.scenarios[:2]]
-    if not exact.is_exact:
-        raise InputError("equations: should be a run on the compartment engine")
-    figure, (left, right) = style.new_chart(2, height=3.4)
-    product, is_change = view.products[0], bool(view.compared)
-    outcome = "cumulative_attributable_deaths"
-    totals = [x.series(outcome, shown[-1], is_change).iloc[:-1] for x in (view, exact)]
-    scale, unit = _unit(totals)
-    shares = [x.series(f"{product}_prevalence", shown[-1]) for x in (view, exact)]
-    for panel, (dots, line), factor in (
-        (left, shares, 100),
-        (right, totals, (-1 if is_change else 1) / scale),
-    ):
-        (curve,) = panel.plot(factor * line["value"], color=style.COLOURS[0])
-        dots = dots.dropna(subset="value")
-        dots = dots.iloc[:: -(len(dots) // _MOST_DOTS + 1)]
-        margin = abs(factor) * dots["margin"].fillna(0)
-        marks = panel.errorbar(dots.index, factor * dots["value"], margin, fmt="ko", ms=3, lw=1)
-        _label_years(panel)
-    left.set(ylabel=f"Current users (% of {view.who})", ylim=(0, None))
-    left.set_title(style.short(f"Use of {product}", 34), **_TITLE)
-    right.set_ylabel(f"{'Averted' if is_change else 'Deaths'} so far{unit}")
-    right.set_title("Attributable deaths", **_TITLE)
-    name = style.short(shown[-1], 24)
-    style.legend_below(figure, [(curve, f"equations, {name}"), (marks, f"simulation, {name}")])
-    ends = [wording.amount(*x.iloc[-1], signed=is_change) for x in totals]
-    return style.describe(
+    entries = time_series.scenario_entries(view, view.scenarios)
+    if survey_dots is not None:
+        entries.append((survey_dots, "survey"))
+    style.legend_below(figure, entries)
+    return style.with_alt_text(
         figure,
-        f"Simulated values as dots, and the equations as lines, under {shown[-1]}. "
-        f"{'The change in attributable deaths comes' if is_change else 'Attributable deaths come'} "
-        f"to {ends[0]} in the simulation and {ends[1]} in the equations.",
+        f"Current use by year in each scenario. Under {view.scenarios[0]}: {'; '.join(trends)}.",
     )
 
 
-def _gains(results: Results, panels: Mapping[str, str], label: str, sign: int) -> Figure:
+def _refuse_table_options(where: Mapping[str, object]) -> None:
+    options = where.keys() & _TABLE_OPTIONS
+    if options:
+        option = min(options)
+        raise InputError(
+            f"{option}: this chart is by year and scenario, of one group, as in sex='male'; "
+            f"for a table, give {option} to results.prevalence"
+        )
+
+
+def _prevalence_in_group(results: Results, product: str, group: Where) -> dict[str, pd.DataFrame]:
+    """The series of each scenario, for people other than all adults."""
+    table = results.prevalence(product, **group).set_index(["scenario", "year"])
+    series = pd.DataFrame({"value": table["mean"], "margin": table["upper"] - table["mean"]})
+    return {scenario: series.loc[scenario] for scenario in results.scenarios}
+
+
+def _draw_survey(panel: Axes, survey: pd.DataFrame) -> Line2D:
+    """Draw the survey's percentages as open dots, with bars for any intervals."""
+    years = survey["year"]
+    if "lower" in survey and "upper" in survey:
+        panel.vlines(years, 100 * survey["lower"], 100 * survey["upper"], "black", linewidth=1)
+    (dots,) = panel.plot(
+        years, 100 * survey["value"], "ko", markersize=5, markerfacecolor="white", zorder=3
+    )
+    return dots
+
+
+def attributable_deaths(results: Results) -> Figure:
+    """Draw the attributable deaths in each year, with a line for each scenario.
+
+    Attributable deaths are those beyond what the same people would have had at a never user's
+    risk. A shaded band is the 95% interval of simulation noise.
+
+    Args:
+        results: A run.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> import microsim
+        >>> model = microsim.load_model("us").replace(end_year=2030)
+        >>> results = microsim.run(model, engine="compartment")
+        >>> microsim.charts.attributable_deaths(results).savefig("deaths.png")
+    """
+    view = view_of(results)
+    deaths = {
+        scenario: time_series.by_step(view, "attributable_deaths", scenario)
+        for scenario in view.scenarios
+    }
+    scale = time_series.common_scale(deaths.values())
+
+    figure, panel = style.new_chart(height=3.3)
+    _draw_counts(panel, view, deaths, scale)
+    panel.set_ylabel(scale.label("Attributable deaths a year"))
+    style.legend_below(figure, time_series.scenario_entries(view, view.scenarios))
+
+    first_scenario = view.scenarios[0]
+    trend = _trend_in_words(deaths[first_scenario], wording.amount)
+    return style.with_alt_text(
+        figure, f"Attributable deaths a year in each scenario. Under {first_scenario}, {trend}."
+    )
+
+
+def deaths_averted(results: Results) -> Figure:
+    """Draw the deaths that each scenario averts, as running totals by year.
+
+    One panel has attributable deaths, and the other has deaths from all causes. Each line is the
+    baseline's deaths less a scenario's, so it is below zero if the scenario adds deaths. A shaded
+    band is the 95% interval of simulation noise.
+
+    Args:
+        results: A run of the baseline and at least one other scenario.
+
+    Returns:
+        A Matplotlib figure.
+
+    Raises:
+        InputError: If the run has no scenario to compare with the baseline.
+
+    Example:
+        >>> import microsim
+        >>> model = microsim.load_model("us").replace(end_year=2030)
+        >>> figure = microsim.charts.deaths_averted(microsim.run(model, engine="compartment"))
+        >>> [panel.get_title("left") for panel in figure.axes]
+        ['Attributable deaths', 'Deaths from all causes']
+    """
+    titles = {"attributable_deaths": "Attributable deaths", "deaths": "Deaths from all causes"}
+    return _running_gains(results, titles, "Deaths averted", sign=-1)
+
+
+def life_years_gained(results: Results) -> Figure:
+    """Draw the life-years that each scenario gains, as running totals by year.
+
+    Each line is a scenario's life-years less the baseline's, undiscounted. A shaded band is the
+    95% interval of simulation noise.
+
+    Args:
+        results: A run of the baseline and at least one other scenario.
+
+    Returns:
+        A Matplotlib figure.
+
+    Raises:
+        InputError: If the run has no scenario to compare with the baseline.
+
+    Example:
+        >>> import microsim
+        >>> model = microsim.load_model("us").replace(end_year=2030)
+        >>> results = microsim.run(model, engine="compartment")
+        >>> microsim.charts.life_years_gained(results).savefig("life-years.png")
+    """
+    return _running_gains(results, {"life_years": ""}, "Life-years gained", sign=1)
+
+
+def _running_gains(results: Results, titles: Mapping[str, str], label: str, sign: int) -> Figure:
+    """Draw cumulative changes from the baseline, so that a gain is above zero.
+
+    Args:
+        results: A run.
+        titles: For each outcome to draw, the title of its panel.
+        label: What a gain is called.
+        sign: 1 if more of the outcome is a gain, or -1 if less of it is.
+    """
     view = view_of(results)
     if not view.compared:
         raise InputError(f"{label.lower()} needs a run of the baseline and another scenario")
-    figure, _ = style.new_chart(len(panels), height=3.2, sharey=True)
-    lines = {
-        outcome: {
-            x: view.series(f"cumulative_{outcome}", x, True).iloc[:-1] * [sign, 1]
-            for x in view.compared
-        }
-        for outcome in panels
-    }
-    scale, unit = _unit([line for each in lines.values() for line in each.values()])
-    for panel, (outcome, title) in zip(figure.axes, panels.items(), strict=True):
-        panel.axhline(0, color="#777777", linewidth=0.8)
-        _draw(panel, view, {name: line / scale for name, line in lines[outcome].items()})
-        panel.set_title(title, **_TITLE)
-    figure.axes[0].set_ylabel(f"{label} so far{unit}")
-    style.legend_below(figure, _scenario_entries(view, view.compared))
-    first = next(iter(panels))
-    ends = "; ".join(f"{x}, {wording.amount(*line.iloc[-1])}" for x, line in lines[first].items())
-    which = f", for {panels[first].lower()}" if panels[first] else ""
-    return style.describe(figure, f"{label}, as running totals by year. In all{which}: {ends}.")
+    gains = {outcome: _gains_by_scenario(view, outcome, sign) for outcome in titles}
+    scale = time_series.common_scale(
+        series for by_scenario in gains.values() for series in by_scenario.values()
+    )
+
+    figure, _ = style.new_chart(len(titles), height=3.2, sharey=True)
+    for panel, outcome in zip(figure.axes, titles, strict=True):
+        _draw_counts(panel, view, gains[outcome], scale)
+        time_series.set_title(panel, titles[outcome])
+    figure.axes[0].set_ylabel(scale.label(f"{label} so far"))
+    style.legend_below(figure, time_series.scenario_entries(view, view.compared))
+
+    first_outcome = next(iter(titles))
+    in_all = "In all"
+    if titles[first_outcome]:
+        in_all += f", for {titles[first_outcome].lower()}"
+    totals = "; ".join(
+        f"{scenario}, {wording.amount(*series.iloc[-1])}"
+        for scenario, series in gains[first_outcome].items()
+    )
+    return style.with_alt_text(figure, f"{label}, as running totals by year. {in_all}: {totals}.")
 
 
-def _draw(panel: Axes, view: RunView, lines: Mapping[str, pd.DataFrame]) -> None:
-    for scenario, line in lines.items():
-        look: dict[str, Any] = style.line_style(view.scenarios.index(scenario))
-        value, margin = line["value"], line["margin"]
-        panel.plot(value, marker="." if value.count() == 1 else "", **look)
-        if (margin > 0).any():
-            low, high = value - margin, value + margin
-            alpha = min(0.18, 0.5 / len(lines))  # Bands that pile up must not hide the lines.
-            panel.fill_between(line.index, low, high, color=look["color"], alpha=alpha, lw=0)
-    _label_years(panel)
+def _gains_by_scenario(view: RunView, outcome: str, sign: int) -> dict[str, pd.DataFrame]:
+    gains = {}
+    for scenario in view.compared:
+        change = time_series.by_step(view, f"cumulative_{outcome}", scenario, is_change=True)
+        gains[scenario] = change.assign(value=sign * change["value"])
+    return gains
 
 
-def _draw_survey(panel: Axes, survey: pd.DataFrame) -> Artist:
-    if {"lower", "upper"} <= set(survey):
-        panel.vlines(survey["year"], 100 * survey["lower"], 100 * survey["upper"], "black", lw=1)
-    return panel.plot(survey["year"], 100 * survey["value"], "ko", ms=5, mfc="white", zorder=3)[0]
+def _draw_counts(
+    panel: Axes, view: RunView, counts: Mapping[str, pd.DataFrame], scale: style.AxisScale
+) -> None:
+    """Draw each scenario's series on a scale such as thousands, over a line at zero."""
+    panel.axhline(0, color="#777777", linewidth=0.8)
+    scaled = {scenario: series / scale.divisor for scenario, series in counts.items()}
+    time_series.draw_scenarios(panel, view, scaled)
 
 
-def _label_years(panel: Axes) -> None:
-    panel.set_xlabel("Year")
-    panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-    panel.ticklabel_format(axis="x", useOffset=False)
-    panel.yaxis.set_major_formatter(style.with_commas())
-
-
-def _scenario_entries(view: RunView, scenarios: tuple[str, ...]) -> list[tuple[Artist, str]]:
-    looks: dict[str, Any] = {x: style.line_style(view.scenarios.index(x)) for x in scenarios}
-    return [(Line2D([], [], **look), style.short(name)) for name, look in looks.items()]
-
-
-def _unit(lines: list[pd.DataFrame]) -> tuple[float, str]:
-    return style.unit_for(max(line["value"].abs().max() for line in lines))
-
-
-def _from_to(line: pd.DataFrame, spell: Any) -> str:
-    if (values := line["value"].dropna()).empty:
+def _trend_in_words(series: pd.DataFrame, number_format: wording.NumberFormat) -> str:
+    """Give the ends of a series, as in "from 23.10% in 2000 to 9.85% in 2050"."""
+    values = series["value"].dropna()
+    if values.empty:
         return "nobody is counted"
-    first, last = values.index[[0, -1]]
-    return f"from {spell(values[first])} in {first} to {spell(values[last])} in {last}"
+    start = f"{number_format(values.iloc[0])} in {values.index[0]}"
+    end = f"{number_format(values.iloc[-1])} in {values.index[-1]}"
+    return f"from {start} to {end}"

@@ -1,19 +1,25 @@
-"""The work behind the page. Each function may be slow, and may raise `InputError`."""
+"""The work behind the explorer's page: running a draft of a model, and preparing what is shown.
 
+A *draft* is a model with the user's changes. The page calls these functions in background threads.
+Each may be slow, and may raise `InputError`.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from threading import Lock
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
 from microsim import charts
-from microsim.charts.style import as_data_address
+from microsim.charts.style import as_data_url
 from microsim.errors import InputError, require_count
-from microsim.explorer.draft import Draft, typed
+from microsim.explorer.draft import Draft, Unchecked, parse_typed
 from microsim.model import Model
 from microsim.model.scenarios import BASELINE
-from microsim.presentation import groups
+from microsim.presentation import overview
+from microsim.presentation.groups import TraitBreakdown, categorical_traits
 from microsim.report import answer
 from microsim.results import life_courses
 from microsim.results.results import Results, view_of
@@ -21,112 +27,167 @@ from microsim.storage.axes import Piece
 from microsim.studies import built_in_models, load_model
 from microsim.workflow import run
 
-# The page cannot stop a run once it has begun.
-LIMITS = {"people": 1_000_000, "replications": 100}
-_LIVES = 15
+# The page cannot stop a run once it has begun, so it does not start a long one.
+_LIMITS = {"people": 1_000_000, "replications": 100}
+_SAMPLED_LIVES = 15
 
 # Neither Matplotlib nor Numba's pool of threads may be used from two threads at once.
-_drawing, _simulating = Lock(), Lock()
+_drawing_lock = Lock()
+_simulating_lock = Lock()
 
-opened: dict[str, Model] = {}  # the model named on the command line
+command_line_models: dict[str, Model] = {}  # The server puts its model here, by name.
 
 
 class Picture(NamedTuple):
+    """A chart, as the attributes of an HTML image."""
+
     src: str
     alt: str
 
 
 @dataclass(frozen=True, eq=False)
-class Answer:
+class ShownAnswer:
+    """What the page shows of one run, whether of the equations or of a simulation."""
+
     results: Results
-    finding: str
+    headline: str
     notes: list[str]
-    table: str  # HTML, already escaped
+    table_html: str  # The user's text in it is already escaped.
     pictures: list[Picture]
 
 
 @dataclass(frozen=True, eq=False)
-class Lives:
-    results: Results
-    people: dict[str, int]  # by how the page names them
-    most_eventful: str
+class SampledLives:
+    """A few people from a simulation, whose lives the user can read."""
+
+    results: Results  # One replication, with its histories.
+    persons: dict[str, int]  # Each person's number, by their label on the page.
+    most_eventful: str  # The label of the person to show at first.
     picture: Picture
 
 
+class SimulatedAnswer(NamedTuple):
+    """What the page shows of a simulation."""
+
+    answer: ShownAnswer
+    lives: SampledLives
+
+
 def model_names() -> list[str]:
-    return list(dict.fromkeys([*opened, *built_in_models()]))
+    """The models on offer, starting with the one that the command named."""
+    return list(dict.fromkeys([*command_line_models, *built_in_models()]))
 
 
 @cache
 def named_model(name: str) -> Model:
-    return opened[name] if name in opened else load_model(name)
+    """Load one of `model_names`."""
+    if name in command_line_models:
+        return command_line_models[name]
+    return load_model(name)
 
 
-def solve(draft: Draft) -> Answer:
+def solve(draft: Draft) -> ShownAnswer:
+    """Solve the compartment equations for the baseline and the draft's scenario."""
     results = _run(draft, engine="compartment")
-    with _drawing:
-        second = charts.deaths_averted if view_of(results).compared else charts.attributable_deaths
-        return _answer(results, charts.prevalence(results), second(results))
+    with _drawing_lock:
+        prevalence = charts.prevalence(results)
+        if view_of(results).compared:
+            deaths = charts.deaths_averted(results)
+        else:
+            deaths = charts.attributable_deaths(results)
+        return _shown_answer(results, [prevalence, deaths])
 
 
-def simulate(draft: Draft, equations: Answer | None, **typed_in: str) -> tuple[Answer, Lives]:
-    options = {name: typed(text.replace(",", "")) for name, text in typed_in.items()}
-    for name, value in options.items():
-        if isinstance(value, float) and value.is_integer():
-            options[name] = int(value)
-    for name, most in LIMITS.items():
-        require_count(name, options[name])
-        if options[name] > most:
-            raise InputError(
-                f"{name}: the explorer takes up to {most:,}; for more, use microsim run"
-            )
-    with _simulating:
+def simulate(draft: Draft, equations: ShownAnswer | None, **typed_options: str) -> SimulatedAnswer:
+    """Simulate the baseline and the draft's scenario, person by person.
+
+    Args:
+        draft: The model.
+        equations: What `solve` gave for the same draft, over which to draw the simulation.
+        **typed_options: `people`, `replications` and `seed`, as the user typed them.
+    """
+    options = _parse_options(typed_options)
+    with _simulating_lock:
         results = _run(draft, **options)
-        # The same seed gives the same first replication, so only that one keeps its histories.
-        first = _run(draft, **{**options, "replications": 1}, histories=True)
+        # The same seed gives the same first replication, so only that one need keep histories.
+        one_replication = options | {"replications": 1}
+        with_histories = _run(draft, histories=True, **one_replication)
 
-    piece = Piece(BASELINE, 0)
-    sample = life_courses.sample_users(first, piece, _LIVES)
-    spells = life_courses.spells(first, piece, sample)
-    names = [f"{x.sex}, born {x.birth_year} (person {x.person})" for x in spells.itertuples()]
-    people = dict(zip(names, spells["person"].tolist(), strict=True))
-    most_eventful = max(names, key=names.count, default="")
-    with _drawing:
-        chart = (
-            charts.agreement(results, equations.results)
-            if equations
-            else charts.prevalence(results)
-        )
-        lives = Lives(first, people, most_eventful, _picture(charts.lives(first, sample)))
-        return _answer(results, chart), lives
+    lives = _sample_lives(with_histories)
+    with _drawing_lock:
+        if equations:
+            chart = charts.agreement(results, equations.results)
+        else:
+            chart = charts.prevalence(results)
+        return SimulatedAnswer(_shown_answer(results, [chart]), lives)
 
 
-def timelines(lives: Lives, person: str) -> dict[str, str]:
-    """One person's life under each scenario."""
-    told = {}
+def timelines(lives: SampledLives, label: str) -> dict[str, str]:
+    """Tell one person's life under each scenario."""
+    texts = {}
     for scenario in lives.results.scenarios:
         try:
-            told[scenario] = lives.results.timeline(lives.people[person], scenario)
-        except InputError as error:  # A scenario with fewer births may not have them.
-            told[scenario] = str(error)
-    return told
+            texts[scenario] = lives.results.timeline(lives.persons[label], scenario)
+        except InputError as error:  # A scenario with fewer births may lack this person.
+            texts[scenario] = str(error)
+    return texts
 
 
-def _run(draft: Draft, **options: Any) -> Results:
+def _parse_options(typed_options: Mapping[str, str]) -> dict[str, Unchecked]:
+    """Read whole numbers such as "20,000" and "1e5", and refuse a run that is too large."""
+    options = {}
+    for name, text in typed_options.items():
+        value = parse_typed(text.replace(",", ""))
+        if isinstance(value, float) and value.is_integer():
+            value = int(value)
+        options[name] = value
+    for name, limit in _LIMITS.items():
+        if require_count(name, options[name]) > limit:
+            raise InputError(
+                f"{name}: the explorer takes up to {limit:,}; for more, use microsim run"
+            )
+    return options
+
+
+def _run(draft: Draft, **options: Unchecked) -> Results:
     model = draft.model()
-    scenarios = [x for x in (BASELINE, draft.scenario) if x in model.scenario_names]
+    # A new scenario is not in the model until it has a complete policy.
+    scenarios = [name for name in (BASELINE, draft.scenario) if name in model.scenario_names]
     return run(model, scenarios=scenarios, **options)
 
 
-def _answer(results: Results, *figures: Figure) -> Answer:
+def _sample_lives(results: Results) -> SampledLives:
+    piece = Piece(BASELINE, 0)
+    sample = life_courses.sample_users(results, piece, _SAMPLED_LIVES)
+    # A person has a row, and so a label, for each stretch of their life in one set of statuses.
+    spells = life_courses.spells(results, piece, sample)
+    labels = [
+        f"{row.sex}, born {row.birth_year} (person {row.person})" for row in spells.itertuples()
+    ]
+    persons = dict(zip(labels, spells["person"].tolist(), strict=True))
+    most_eventful = max(labels, key=labels.count, default="")
+    with _drawing_lock:
+        picture = _picture(charts.lives(results, sample))
+    return SampledLives(results, persons, most_eventful, picture)
+
+
+def _shown_answer(results: Results, figures: list[Figure]) -> ShownAnswer:
     view = view_of(results)
-    scenario, pictures = view.scenarios[-1], list(map(_picture, figures))
-    notes = [answer.simulated(view, scenario)]
-    if not view.exact:  # Or the page has them above.
-        notes += [groups.Groups(view, x).finding([scenario]) for x in groups.traits(view)]
-    notes.append(answer.uncertainty(view))
-    return Answer(results, answer.finding(view, scenario), notes, results._repr_html_(), pictures)
+    scenario = view.scenarios[-1]
+    notes = [answer.simulated_result(view, scenario)]
+    # A simulation that has exact figures is shown under the equations, which gave these gaps.
+    if not view.exact:
+        for trait in categorical_traits(view):
+            notes.append(TraitBreakdown(view, trait).headline([scenario]))
+    notes.append(answer.uncertainty_note(view))
+    return ShownAnswer(
+        results=results,
+        headline=answer.headline(view, scenario),
+        notes=notes,
+        table_html=overview.html(view),
+        pictures=[_picture(figure) for figure in figures],
+    )
 
 
 def _picture(figure: Figure) -> Picture:
-    return Picture(as_data_address(figure), str(figure.get_label()))
+    return Picture(src=as_data_url(figure), alt=str(figure.get_label()))

@@ -1,12 +1,14 @@
-"""The policies and their keys, as the page names them."""
+"""What the explorer's page calls each kind of policy, and each key of a policy."""
 
 from microsim.presentation.parameters import in_words
 
 _WORDS = {
+    # Kinds of policy. Those that are not here read well enough as they are.
     "smoke-free-air": "Smoke-free air",
     "smoke-free-generation": "Smoke-free generation",
     "minimum-age": "Minimum age of sale",
     "general": "Any other change",
+    # Keys.
     "start_year": "First year",
     "phase_in": "Years to phase it in",
     "from_age": "Youngest age reached",
@@ -44,4 +46,5 @@ _WORDS = {
 
 
 def label(key: str) -> str:
+    """Name a kind of policy or one of its keys, as in "First year" for `start_year`."""
     return _WORDS.get(key) or in_words(key)

@@ -1,6 +1,12 @@
-"""Cost-effectiveness in words."""
+"""Cost-effectiveness in words and in tables of text.
 
-from typing import Any
+The *comparison* sets each scenario against the baseline. The *frontier* is the efficiency frontier:
+it sets each efficient scenario against the next cheaper one. In both, `icer` is the incremental
+cost-effectiveness ratio, or cost per QALY. It is missing where there is no trade-off, as when a
+scenario gains QALYs and saves money. A *rough* number has only the digits that mean something.
+"""
+
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -11,105 +17,181 @@ from microsim.presentation import wording
 from microsim.presentation.run_view import RunView
 
 
+class ComparisonText(NamedTuple):
+    """The comparison as a table of text, and a note on how it was made."""
+
+    table: pd.DataFrame
+    note: str
+
+
+class ComparisonAndFrontierText(NamedTuple):
+    """The comparison and the frontier as tables of text, and a note on how they were made."""
+
+    table: pd.DataFrame
+    frontier: pd.DataFrame
+    note: str
+
+
 def can_compare(view: RunView) -> bool:
-    return set(VALUED) <= set(view.totals.outcomes) and bool(view.compared)
+    """Whether a run has QALYs, costs, the baseline and a scenario to compare with it."""
+    is_valued = set(VALUED) <= set(view.totals.outcomes)
+    return is_valued and bool(view.compared)
 
 
-def in_words(view: RunView, rough: bool = False) -> tuple[pd.DataFrame, str]:
-    """The comparison as text, with the margins of 95% intervals, and a note on how it was made."""
-
-    def spell(row: Any, name: str) -> str:
-        margin = row[f"{name}_upper"] - row[name]
-        return wording.amount(row[name], margin, signed=name != "icer", rough=rough)
-
-    table = pd.DataFrame(
-        {
-            "Scenario": row["scenario"],
-            "QALYs": spell(row, "qalys"),
-            "Costs": spell(row, "costs"),
-            "Cost per QALY": spell(row, "icer"),
-            "Verdict": row["verdict"] + ("" if row["beyond_noise"] else ", but may be noise"),
-        }
-        for row in cost_effectiveness(view.totals).to_dict("records")
-    )
-    values = view.totals.qalys_and_costs.of(BASELINE)
-    health, money = (f"{100 * values.discount_rates[name]:g}%" for name in VALUED)
-    rates = f"{health} a year" + ("" if health == money else f" for QALYs and {money} for costs")
-    valuation, (first, last) = values.valuation, values.years[[0, -1]]
-    currency = f" Costs are in {valuation.currency}." if valuation.currency else ""
-    return table, (
-        f"Changes from baseline over {first}-{last}, discounted to {first} at {rates}.{currency} "
-        f"Source of utilities and costs: {valuation.source.rstrip('.') or 'none given'}."
-    )
+def in_words(view: RunView, rough: bool = False) -> ComparisonText:
+    """Tabulate each scenario's changes from the baseline, with the margins of 95% intervals."""
+    rows = []
+    for _, row in cost_effectiveness(view.totals).iterrows():
+        qalys = wording.amount(row["qalys"], _margin(row, "qalys"), signed=True, rough=rough)
+        costs = wording.amount(row["costs"], _margin(row, "costs"), signed=True, rough=rough)
+        rows.append(
+            {
+                "Scenario": row["scenario"],
+                "QALYs": qalys,
+                "Costs": costs,
+                "Cost per QALY": wording.amount(row["icer"], _margin(row, "icer"), rough=rough),
+                "Verdict": _qualified(row["verdict"], row["beyond_noise"]),
+            }
+        )
+    return ComparisonText(pd.DataFrame(rows), _valuation_note(view))
 
 
 def frontier_in_words(frontier: pd.DataFrame, rough: bool = False) -> pd.DataFrame:
-    """Cheapest first, each against the next cheaper scenario on the frontier."""
+    """Turn the table of `Results.frontier` or `PSA.frontier` into text."""
     return pd.DataFrame(
         {
             "Scenario": row["scenario"],
-            "Place": row["status"] + ("" if row["beyond_noise"] else ", but may be noise"),
-            "Cost per QALY": wording.amount(
-                row["icer"], row["icer_upper"] - row["icer"], rough=rough
-            ),
+            "Place": _qualified(row["status"], row["beyond_noise"]),
+            "Cost per QALY": wording.amount(row["icer"], _margin(row, "icer"), rough=rough),
             "Compared with": "-" if pd.isna(row["compared_with"]) else row["compared_with"],
         }
-        for row in frontier.to_dict("records")
+        for _, row in frontier.iterrows()
     )
 
 
-def led_by_exact(view: RunView) -> tuple[pd.DataFrame, pd.DataFrame, str]:
-    """The comparison, the frontier and their note, with the simulation's cost per QALY beside."""
-
-    def tables(side: RunView) -> tuple[pd.DataFrame, pd.DataFrame, str]:
-        table, note = in_words(side, rough=True)
-        return table, frontier_in_words(efficiency_frontier(side.totals), rough=True), note
-
-    table, frontier, note = tables(view.lead)
+def led_by_exact(view: RunView) -> ComparisonAndFrontierText:
+    """Tabulate the exact figures if there are any, with a column of the simulation's beside."""
+    table, frontier, note = _rough_tables(view.leading)
     if view.exact:
-        simulated, places, _ = tables(view)
-        table.insert(4, "Simulated cost per QALY", simulated["Cost per QALY"])
-        frontier["Simulated place"] = frontier["Scenario"].map(
-            places.set_index("Scenario")["Place"]
-        )
+        simulated = _rough_tables(view)
+        before_verdict = list(table.columns).index("Verdict")
+        table.insert(before_verdict, "Simulated cost per QALY", simulated.table["Cost per QALY"])
+        simulated_places = simulated.frontier.set_index("Scenario")["Place"]
+        frontier["Simulated place"] = frontier["Scenario"].map(simulated_places)
         note = f"Exact, unless called simulated. {note}"
-    return table, frontier, note
+    return ComparisonAndFrontierText(table, frontier, note)
 
 
-def finding(view: RunView, scenario: str) -> str:
-    """What a scenario's QALYs cost, against the baseline and on the frontier."""
+def _rough_tables(view: RunView) -> ComparisonAndFrontierText:
+    comparison = in_words(view, rough=True)
+    frontier = frontier_in_words(efficiency_frontier(view.totals), rough=True)
+    return ComparisonAndFrontierText(comparison.table, frontier, comparison.note)
+
+
+def _margin(row: pd.Series, column: str) -> float:
+    """Half the width of the 95% interval of `qalys`, `costs` or `icer`."""
+    return row[f"{column}_upper"] - row[column]
+
+
+def _qualified(verdict: str, is_beyond_noise: bool) -> str:
+    return verdict if is_beyond_noise else f"{verdict}, but may be noise"
+
+
+def _valuation_note(view: RunView) -> str:
+    """Give the years, discount rates, currency and source. For example:
+
+    Changes from baseline over 2027-2099, discounted to 2027 at 3% a year. Costs are in EUR.
+    Source of utilities and costs: none given.
+    """
+    present_values = view.totals.qalys_and_costs.of(BASELINE)
+    valuation = present_values.valuation
+    first_year = present_values.years[0]
+    last_year = present_values.years[-1]
+
+    qaly_rate = f"{100 * present_values.discount_rates['qalys']:g}%"
+    cost_rate = f"{100 * present_values.discount_rates['costs']:g}%"
+    rates = f"{qaly_rate} a year"
+    if cost_rate != qaly_rate:
+        rates += f" for QALYs and {cost_rate} for costs"
+
+    sentences = [
+        f"Changes from baseline over {first_year}-{last_year}, "
+        f"discounted to {first_year} at {rates}."
+    ]
+    if valuation.currency:
+        sentences.append(f"Costs are in {valuation.currency}.")
+    source = valuation.source.rstrip(".") or "none given"
+    sentences.append(f"Source of utilities and costs: {source}.")
+    return " ".join(sentences)
+
+
+def headline(view: RunView, scenario: str) -> str:
+    """Say what a scenario's QALYs cost, or nothing if the run cannot tell. For example:
+
+    It costs 12,000 EUR for each QALY gained. Among all the scenarios it is dominated.
+    """
     if not can_compare(view):
         return ""
-    row = cost_effectiveness(view.totals).set_index("scenario").loc[scenario].to_dict()
-    place = efficiency_frontier(view.totals).set_index("scenario").loc[scenario].to_dict()
     currency = view.totals.qalys_and_costs.of(BASELINE).valuation.currency
+    comparison = _row_of(cost_effectiveness(view.totals), scenario)
+    sentences = [_against_baseline(comparison, currency)]
+    if len(view.compared) > 1:
+        place = _row_of(efficiency_frontier(view.totals), scenario)
+        sentences.append(_place_on_frontier(place, currency))
+    return " ".join(sentences)
 
-    def money(keys: Any, name: str) -> str:
-        value, margin = abs(keys[name]), keys[f"{name}_upper"] - keys[name]
-        return f"{wording.known(value, margin)} {currency * (name != 'qalys')}".strip()
 
+def _row_of(table: pd.DataFrame, scenario: str) -> pd.Series:
+    return table[table["scenario"] == scenario].iloc[0]
+
+
+def _against_baseline(row: pd.Series, currency: str) -> str:
+    """Give the cost per QALY, or else say, for example, "It gains 310 QALYs and saves 95 EUR."."""
     if pd.isna(row["icer"]):
-        health = f"{'gains' if row['qalys'] >= 0 else 'loses'} {money(row, 'qalys')} QALYs"
-        text = f"It {health} and {'costs' if row['costs'] >= 0 else 'saves'} {money(row, 'costs')}"
+        gains_or_loses = "gains" if row["qalys"] >= 0 else "loses"
+        costs_or_saves = "costs" if row["costs"] >= 0 else "saves"
+        qalys = _magnitude(row, "qalys", "QALYs")
+        money = _magnitude(row, "costs", currency)
+        text = f"It {gains_or_loses} {qalys} and {costs_or_saves} {money}"
     elif row["qalys"] > 0:
-        text = f"It costs {money(row, 'icer')} for each QALY gained"
+        text = f"It costs {_magnitude(row, 'icer', currency)} for each QALY gained"
     else:
-        text = f"It saves {money(row, 'icer')} for each QALY lost"
-    text += "" if row["beyond_noise"] else ", though that may be noise"
-    if len(view.compared) == 1:
-        return f"{text}."
-    if not pd.isna(place["icer"]) and place["compared_with"] != BASELINE:
-        rival = wording.named(place["compared_with"])
-        return f"{text}. It is on the frontier, at {money(place, 'icer')} a QALY over {rival}."
-    return f"{text}. Among all the scenarios it is {place['status']}."
+        text = f"It saves {_magnitude(row, 'icer', currency)} for each QALY lost"
+    if not row["beyond_noise"]:
+        text += ", though that may be noise"
+    return f"{text}."
+
+
+def _place_on_frontier(row: pd.Series, currency: str) -> str:
+    """Say, for example, "It is on the frontier, at 40,000 EUR a QALY over “tax”."."""
+    if pd.isna(row["icer"]) or row["compared_with"] == BASELINE:
+        return f"Among all the scenarios it is {row['status']}."
+    cost = _magnitude(row, "icer", currency)
+    return f"It is on the frontier, at {cost} a QALY over {wording.named(row['compared_with'])}."
+
+
+def _magnitude(row: pd.Series, column: str, unit: str) -> str:
+    """Write a figure without its sign, as in "12,000 ± 1,500 EUR". The unit may be empty."""
+    number = wording.rough_amount(abs(row[column]), _margin(row, column))
+    return f"{number} {unit}".strip()
 
 
 def choice_in_words(acceptability: pd.DataFrame, information: pd.DataFrame) -> str:
-    """From the tables of a probabilistic analysis, at one willingness to pay."""
-    price, best, value, error = information.iloc[0]
-    share = acceptability.set_index("scenario")["probability"][best]
+    """Say which scenario a probabilistic sensitivity analysis favours.
+
+    The tables are those of `PSA.acceptability` and `PSA.value_of_information`, at one willingness
+    to pay. For example:
+
+    At 50,000 a QALY, “tax” has the highest expected net benefit, and is the best in 84% of the
+    draws. Perfect information would be worth 1.2 million (standard error 90,000).
+    """
+    row = information.iloc[0]
+    willingness_to_pay = wording.rounded(row["willingness_to_pay"])
+    best = row["best"]
+    share_of_draws = acceptability.set_index("scenario")["probability"][best]
     return (
-        f"At {wording.rounded(price)} a QALY, {wording.named(best)} has the highest expected net "
-        f"benefit, and is the best in {share:.0%} of the draws. Perfect information would be worth "
-        f"{wording.rounded(value)} (standard error {wording.rounded(error)})."
+        f"At {willingness_to_pay} a QALY, {wording.named(best)} has the highest expected net "
+        f"benefit, and is the best in {share_of_draws:.0%} of the draws. Perfect information would "
+        f"be worth {wording.rounded(row['evpi'])} "
+        f"(standard error {wording.rounded(row['standard_error'])})."
     )

@@ -1,60 +1,97 @@
-"""Tables for spreadsheets, in which users' text stays text."""
+"""Writing tables as CSV files and Excel workbooks.
+
+A user's text stays text: a scenario named "=cut" must not become a formula in a spreadsheet.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from microsim.errors import InputError
-from microsim.presentation import overview
+from microsim.presentation import footnotes, overview, overview_table
 from microsim.presentation.run_view import RunView
 from microsim.storage.parquet import atomically
 from microsim.tables.table import csv_text
 
-EXCEL_ROWS = 1_048_576
-_EXCEL_CHARACTERS = 32_767
-_EXCEL_DIGITS = 15
+if TYPE_CHECKING:
+    from xlsxwriter.worksheet import Worksheet
+
+_ExcelCell = str | float | None
+
+# Excel's limits.
+EXCEL_ROWS = 1_048_576  # in a sheet
+_EXCEL_CHARACTERS = 32_767  # in a cell
+_EXCEL_DIGITS = 15  # of a number
+
+# The widths of a workbook's columns, in characters.
+_NARROWEST_COLUMN = 12
+_WIDEST_COLUMN = 100
+_COLUMN_PADDING = 2
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def export(
     view: RunView, path: Path, names: Sequence[str], table_of: Callable[[str], pd.DataFrame]
 ) -> None:
-    suffix, names = path.suffix.lower(), names or ["summary"]
+    """Write a run's tables, as `Results.export` does.
+
+    Args:
+        view: The run.
+        path: A .csv file, which holds one table, or an .xlsx file. A workbook also gets a sheet of
+            the main outcomes, and one that says where the figures came from.
+        names: The tables to write. If there are none, the summary is written.
+        table_of: Returns the table that has a name.
+    """
+    names = names or ["summary"]
+    suffix = path.suffix.lower()
     if suffix not in (".csv", ".xlsx"):
         raise InputError(f"{path}: the name should end in .csv or .xlsx")
-    if suffix == ".csv" and len(names) > 1:
-        raise InputError(f"{path}: a CSV file holds one table; export each to its own file")
-    tables = {name: table_of(name) for name in names}
     if suffix == ".csv":
-        write_csv(tables[names[0]], path)
+        if len(names) > 1:
+            raise InputError(f"{path}: a CSV file holds one table; export each to its own file")
+        write_csv(table_of(names[0]), path)
     else:
-        headline = overview.table(view).reset_index(names="outcome")
-        write_excel({"overview": headline, **tables, "about": _provenance(view)}, path)
+        tables = {name: table_of(name) for name in names}
+        main_outcomes = overview_table.outcome_table(view).reset_index(names="outcome")
+        write_excel({"overview": main_outcomes, **tables, "about": _provenance(view)}, path)
 
 
 def _provenance(view: RunView) -> pd.DataFrame:
+    """The sheet that says what was run, and where the model's numbers came from."""
+    notes = [
+        footnotes.first_differences(view),
+        footnotes.noise(view),
+        footnotes.scaling(view),
+        *footnotes.run_warnings(view),
+    ]
     rows = [(key, view.keys.get(key)) for key in ("title", "description", "inputs")]
-    rows += [("run", overview.method(view)), ("notes", overview.note(view))]
+    rows.append(("run", footnotes.method(view)))
+    rows.append(("notes", overview.wrapped(notes)))
     rows += [("source", source) for source in view.keys.get("sources", ())]
-    return pd.DataFrame([row for row in rows if row[1]], columns=["item", "text"])
+    return pd.DataFrame([(item, text) for item, text in rows if text], columns=["item", "text"])
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
-
-    def disarm(cell: Any) -> Any:
-        is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-        return f"'{cell}" if is_formula else cell
-
-    text = table.select_dtypes(exclude=["number", "bool"])
-    table = table.assign(**{name: text[name].map(disarm) for name in text})
+    """Write a table, without its index. Text that looks like a formula gets an apostrophe."""
+    text_columns = table.select_dtypes(exclude=["number", "bool"])
+    escaped = {name: text_columns[name].map(_escape_formula) for name in text_columns.columns}
+    table = table.assign(**escaped).rename(columns=_escape_formula)
     with atomically(path) as unfinished:
-        unfinished.write_bytes(csv_text(table.rename(columns=disarm)).encode())
+        unfinished.write_bytes(csv_text(table).encode())
+
+
+def _escape_formula(cell: object) -> object:
+    if isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_STARTS):
+        return f"'{cell}"
+    return cell
 
 
 def write_excel(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:
+    """Write a workbook with a sheet for each table. Anything too large is refused, and not cut."""
     from xlsxwriter import Workbook
     from xlsxwriter.exceptions import FileCreateError
 
@@ -69,34 +106,41 @@ def write_excel(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:
         bold = workbook.add_format({"bold": True})
         for name, table in sheets.items():
             sheet = workbook.add_worksheet(name)
-            sheet.freeze_panes(1, 0)
+            sheet.freeze_panes(1, 0)  # The header stays in view.
             sheet.set_row(0, None, bold)
-            for column, heading in enumerate(table):
-                cells = [heading, *_for_excel(table[heading])]
-                for row, cell in enumerate(cells):
-                    _write_cell(sheet, row, column, cell)
-                widest = max(len(cell) for cell in cells if isinstance(cell, str))
-                sheet.set_column(column, column, min(max(widest, 12), 100) + 2)
+            for column, heading in enumerate(table.columns):
+                _write_column(sheet, column, [heading, *_excel_cells(table[heading])])
         try:
             workbook.close()
         except FileCreateError as error:
-            raise error.args[0] from None
+            raise error.args[0] from None  # This is the OSError that XlsxWriter wrapped.
 
 
-def _for_excel(column: pd.Series) -> list[Any]:
-    """Excel would round a long whole number, such as a person's, so those go as text."""
-    is_long = column.dtype.kind in "iu" and (column.abs() >= 10**_EXCEL_DIGITS).any()
-    return (column.astype(str) if is_long else column).tolist()
+def _excel_cells(column: pd.Series) -> list[_ExcelCell]:
+    """Excel would round long whole numbers, such as a person's number, so they go as text."""
+    holds_integers = column.dtype.kind in "iu"
+    if holds_integers and (column.abs() >= 10**_EXCEL_DIGITS).any():
+        column = column.astype(str)
+    return column.tolist()
 
 
-def _write_cell(sheet: Any, row: int, column: int, cell: Any) -> None:
-    """By type, because XlsxWriter's own `write` makes formulas and links of some text."""
-    if not isinstance(cell, str):
-        if cell is not None and math.isfinite(cell):
+def _write_column(sheet: "Worksheet", column: int, cells: list[_ExcelCell]) -> None:
+    """Write each cell by its type. XlsxWriter's `write` would make formulas and links of text."""
+    for row, cell in enumerate(cells):
+        if isinstance(cell, str):
+            _write_text(sheet, row, column, cell)
+        elif cell is not None and math.isfinite(cell):
             sheet.write_number(row, column, cell)
-    elif len(cell) > _EXCEL_CHARACTERS:
-        raise InputError(f"{cell[:40]!r}... is longer than a cell of Excel can hold")
-    elif cell.startswith("<r>"):  # As one string, XlsxWriter would take this for its own markup.
-        sheet.write_rich_string(row, column, "<", "r", cell[2:])
+
+    longest_text = max(len(cell) for cell in cells if isinstance(cell, str))
+    width = min(max(longest_text, _NARROWEST_COLUMN), _WIDEST_COLUMN)
+    sheet.set_column(column, column, width + _COLUMN_PADDING)
+
+
+def _write_text(sheet: "Worksheet", row: int, column: int, text: str) -> None:
+    if len(text) > _EXCEL_CHARACTERS:
+        raise InputError(f"{text[:40]!r}... is longer than a cell of Excel can hold")
+    if text.startswith("<r>"):  # As one string, XlsxWriter would take this for its own markup.
+        sheet.write_rich_string(row, column, "<", "r", text.removeprefix("<r"))
     else:
-        sheet.write_string(row, column, cell)
+        sheet.write_string(row, column, text)

@@ -1,7 +1,11 @@
-"""Outcomes for each level of a categorical trait, and the gap between the levels."""
+"""Disparities: a run's outcomes for each level of a categorical trait, and the gaps between levels.
+
+A *gap* is the highest level's value less the lowest level's. The levels are ranked once, under the
+first scenario, so that every scenario's gap is between the same two levels. The *leading* figures
+are the exact ones of the compartment equations if the run has them, and otherwise its own.
+"""
 
 import warnings
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,140 +16,237 @@ from microsim.ndarrays import Floats
 from microsim.outcomes.estimates import ROUNDING, estimate, linearised_ratio
 from microsim.outcomes.life_expectancy import LifeExpectancy
 from microsim.outcomes.selection import Selection
-from microsim.presentation import overview, wording
-from microsim.presentation.run_view import RunView
+from microsim.presentation import overview_table, wording
+from microsim.presentation.run_view import RunView, ValueAndMargin
 
 _SETTLED_AGE = 25  # Life expectancy is from this age, for a trait that people acquire.
+_TIE_DECIMALS = 9  # Levels that agree to so many decimals are tied.
 
 
-class _Measure(NamedTuple):
+class _OutcomeByLevel(NamedTuple):
+    """One outcome, such as prevalence in 2050, for each level of the trait."""
+
     name: str
-    spell: Callable[..., str]
+    number_format: wording.NumberFormat
     values: Floats  # [scenario, replication, level]
-    has_gap: bool = True  # Totals have none, as groups differ in size.
-    is_told: bool = True  # in the answer
+    has_gap: bool = True  # A total has none, as the groups differ in size.
+    is_in_headline: bool = True
 
 
-def traits(view: RunView) -> list[str]:
+class _GapLevels(NamedTuple):
+    """The positions of the two levels that a gap lies between."""
+
+    highest: int
+    lowest: int
+
+
+def categorical_traits(view: RunView) -> list[str]:
+    """The names of the traits by which a run's results can be broken down."""
     return [name for name in view.axes.categories if name not in view.products]
 
 
-class Groups:
-    """A gap is the highest level less the lowest, as the first scenario ranks them."""
+class TraitBreakdown:
+    """A run's outcomes by the levels of one trait, as a table and as sentences.
+
+    Attributes:
+        warnings: Those that working out the leading figures gave, such as that a group is too
+            small for its life expectancy to be trusted. They are kept for the table, and not shown.
+    """
 
     def __init__(self, view: RunView, trait: str) -> None:
-        self._view, self._trait, self._levels = view, trait, view.axes.categories[trait]
+        self._view = view
+        self._trait = trait
+        self._levels = view.axes.categories[trait]
         with warnings.catch_warnings(record=True, action="always", category=ModelWarning) as caught:
-            self._measures = {view.lead: self._measure(view.lead)}
-            self.warnings = [str(x.message) for x in caught if x.category is ModelWarning]
+            self._outcomes = {view.leading: self._compute_outcomes(view.leading)}
+            self.warnings = [
+                str(warning.message) for warning in caught if warning.category is ModelWarning
+            ]
             if view.exact:
-                self._measures[view] = self._measure(view)
+                self._outcomes[view] = self._compute_outcomes(view)
 
     def table(self) -> pd.DataFrame:
-        """With the columns of `overview.beside`."""
-        return overview.beside(self._view, self._table)
+        """Tabulate every outcome and level as text, with the columns of the overview table."""
+        return overview_table.exact_beside_simulated(self._view, self._tabulate)
 
-    def finding(self, scenarios: list[str]) -> str:
-        """The gaps in the last year. There are none to tell for a trait that records past use."""
-        view, sentences = self._view.lead, []
-        moved = (set(x["to"]) for x in view.keys.get("transitions", ()))
-        if any(self._trait in names and names & set(view.products) for names in moved):
+    def headline(self, scenarios: list[str]) -> str:
+        """Give the gaps in the last year, and what some scenarios do to them. For example:
+
+        By education, under the baseline:
+        Adults using cigarettes, 2050: 14.1% for school and 3.2% for degree, a gap of 10.9 points.
+        “tax” narrows it by 1.3 points.
+        """
+        if self._records_past_use():
             return ""
-        for measure in self._measures[view]:
-            if measure.is_told and (ends := _ends(measure)):
-                sentences.append(self._gap_in_words(measure, ends, scenarios))
-        heading = f"By {self._trait}, under {wording.named(view.scenarios[0])}:"
-        return "\n".join([heading, *sentences]) if sentences else ""
+        leading = self._view.leading
+        lines = []
+        for outcome in self._outcomes[leading]:
+            gap_levels = _gap_levels(outcome)
+            if outcome.is_in_headline and gap_levels is not None:
+                lines.append(self._gap_in_words(outcome, gap_levels, scenarios))
+        if not lines:
+            return ""
+        heading = f"By {self._trait}, under {wording.named(leading.scenarios[0])}:"
+        return "\n".join([heading, *lines])
 
-    def _gap_in_words(self, measure: _Measure, ends: tuple[int, int], scenarios: list[str]) -> str:
-        view, (name, spell, values, *_) = self._view.lead, measure
-        gaps = values[..., ends[0]] - values[..., ends[1]]
+    def _records_past_use(self) -> bool:
+        """Whether the trait changes along with a product's status, so its gaps are no disparity."""
+        for transition in self._view.leading.keys.get("transitions", ()):
+            changed = transition["to"]
+            if self._trait in changed and any(name in changed for name in self._view.products):
+                return True
+        return False
 
-        def size(value: float, margin: float) -> str:
-            return spell(abs(value), margin, signed=True).removeprefix("+")
+    def _gap_in_words(
+        self, outcome: _OutcomeByLevel, gap_levels: _GapLevels, scenarios: list[str]
+    ) -> str:
+        leading = self._view.leading
+        gaps = _gaps(outcome, gap_levels)
+        gap = _mean_or_change(leading, outcome, gaps, leading.scenarios[0])
 
-        high, low = (f"{spell(values[0, :, x].mean())} for {self._levels[x]}" for x in ends)
-        gap, margin = _estimate(view, measure, gaps, 0)
-        told = [
-            f"{name}: {high} and {low}, {f'a gap of {size(gap, margin)}' if gap else 'no gap'}."
+        highest = self._level_in_words(outcome, gap_levels.highest)
+        lowest = self._level_in_words(outcome, gap_levels.lowest)
+        size = f"a gap of {_magnitude(outcome, *gap)}" if gap.value != 0 else "no gap"
+        sentences = [f"{outcome.name}: {highest} and {lowest}, {size}."]
+        for scenario in scenarios:
+            if scenario in leading.compared:
+                change = _mean_or_change(leading, outcome, gaps, scenario)
+                effect = _effect_on_gap(outcome, gap.value, change)
+                sentences.append(f"{wording.named(scenario)} {effect}.")
+        return " ".join(sentences)
+
+    def _level_in_words(self, outcome: _OutcomeByLevel, level: int) -> str:
+        """Give a level's value under the first scenario, as in "14.1% for school"."""
+        mean = outcome.values[0, :, level].mean()
+        return f"{outcome.number_format(mean)} for {self._levels[level]}"
+
+    def _compute_outcomes(self, view: RunView) -> list[_OutcomeByLevel]:
+        """Work out the outcomes of one view. Their years are always the leading figures'."""
+        leading = self._view.leading
+        years = sorted(set(overview_table.prevalence_years(leading)))
+
+        def adults(**status: str) -> Selection:
+            where = {"age": view.adult_ages, "year": years, **status}
+            return Selection(view.axes, ["year", self._trait], where)
+
+        over_period = Selection(view.axes, [self._trait], {"year": f"{leading.first_year}+"})
+        questions = [
+            ("attributable_deaths", over_period),
+            ("life_years", over_period),
+            ("population", adults()),
         ]
-        for scenario in (x for x in scenarios if x in view.compared):
-            change, margin = _estimate(view, measure, gaps, view.scenarios.index(scenario))
-            if not abs(change) > np.nan_to_num(margin):
-                way = "makes no difference to that" + " beyond noise" * bool(margin > 0)
-            elif not gap:
-                way = f"opens one of {size(change, margin)}"
-            elif gap + change < 0:
-                way = f"reverses it, to {size(gap + change, 0)}"
-            else:
-                way = f"{'narrows' if change < 0 else 'widens'} it by {size(change, margin)}"
-            told.append(f"{wording.named(scenario)} {way}.")
-        return " ".join(told)
+        questions += [("population", adults(**{product: "current"})) for product in view.products]
+        # Asking all the questions at once takes only one pass over the run's counts.
+        deaths, life_years, population, *users_by_product = view.totals.gather(questions)
 
-    def _measure(self, view: RunView) -> list[_Measure]:
-        lead, trait = self._view.lead, self._trait
-        first, last = lead.adult_years
-        years = sorted({min(max(lead.first_year, first), last), last})
-        adults = {"age": view.ages, "year": years}
-        groups = [adults, *({**adults, name: "current"} for name in view.products)]
-        since = Selection(view.axes, [trait], {"year": f"{lead.first_year}+"})
-        deaths, lived, size, *users = view.totals.gather(
-            [("attributable_deaths", since), ("life_years", since)]
-            + [("population", Selection(view.axes, ["year", trait], x)) for x in groups]
-        )
-        found = []
-        for product, using in zip(view.products, users, strict=True):
-            shares = np.split(linearised_ratio(using, size), len(years), -1)
-            for year, values in zip(years, shares, strict=True):
-                name = f"{view.who.capitalize()} using {product}, {year}"
-                found.append(_Measure(name, wording.known_share, values, is_told=year == last))
-        if lead.has_life_expectancy:
-            age = min(_SETTLED_AGE, view.axes.max_age) * (trait in view.totals.model.changing)
-            left = LifeExpectancy(view.totals, [trait], {"year": lead.last_step, "age": age})
-            name = f"Life expectancy at {age or 'birth'}, {lead.last_step}"
-            found.append(_Measure(name, wording.known_years, left.values()))
-        return [
-            *found,
-            _Measure(f"Attributable deaths, {lead.period}", wording.known, deaths, False),
-            _Measure(f"Life-years, {lead.period}", wording.known, lived, False),
-        ]
+        outcomes = []
+        for product, users in zip(view.products, users_by_product, strict=True):
+            prevalence = linearised_ratio(
+                users, population
+            )  # [scenario, replication, year × level]
+            by_year = np.split(prevalence, len(years), axis=-1)
+            for year, values in zip(years, by_year, strict=True):
+                name = overview_table.prevalence_label(view, product, year)
+                is_last = year == years[-1]
+                outcomes.append(
+                    _OutcomeByLevel(name, wording.rough_share, values, is_in_headline=is_last)
+                )
+        if leading.has_life_expectancy:
+            outcomes.append(self._life_expectancy(view, leading.last_step))
+        for label, values in (("Attributable deaths", deaths), ("Life-years", life_years)):
+            name = f"{label}, {leading.period}"
+            outcomes.append(_OutcomeByLevel(name, wording.rough_amount, values, has_gap=False))
+        return outcomes
 
-    def _table(self, view: RunView) -> pd.DataFrame:
-        """Each measure's name is a row of its own, above its levels."""
-        rows: list[list[str]] = []
-        for measure, lead in zip(
-            self._measures[view], self._measures[self._view.lead], strict=True
-        ):
-            lines = {level: measure.values[..., x] for x, level in enumerate(self._levels)}
-            if ends := _ends(lead):
-                high, low = (self._levels[x] for x in ends)
-                lines[f"gap, {high} less {low}"] = lines[high] - lines[low]
-            rows.append([measure.name] + [""] * len(view.scenarios))
-            for place, (label, line) in enumerate(lines.items()):
-                rows.append([label])
-                for index, scenario in enumerate(view.scenarios):
-                    signed = place == len(self._levels) or scenario in view.compared
-                    found = _estimate(view, measure, line, index)
-                    rows[-1].append(measure.spell(*found, signed=signed))
-        labels = [row.pop(0) for row in rows]
-        return pd.DataFrame(rows, index=labels, columns=overview.headings(view))
+    def _life_expectancy(self, view: RunView, year: int) -> _OutcomeByLevel:
+        age = 0
+        if self._trait in view.totals.model.changing:
+            age = min(_SETTLED_AGE, view.axes.max_age)
+        years_left = LifeExpectancy(view.totals, [self._trait], {"year": year, "age": age}).values()
+        name = f"Life expectancy at {age or 'birth'}, {year}"
+        return _OutcomeByLevel(name, wording.rough_years, years_left)
+
+    def _tabulate(self, view: RunView) -> pd.DataFrame:
+        """Give each outcome a row for its name, a row for each level, and a row for any gap."""
+        labels = []
+        rows = []
+        leading_outcomes = self._outcomes[self._view.leading]
+        for outcome, leading_outcome in zip(self._outcomes[view], leading_outcomes, strict=True):
+            labels.append(outcome.name)
+            rows.append([""] * len(view.scenarios))
+
+            for position, level in enumerate(self._levels):
+                labels.append(level)
+                rows.append(_cells(view, outcome, outcome.values[..., position], is_gap=False))
+
+            # The exact and the simulated columns share their rows, and so share one ranking.
+            gap_levels = _gap_levels(leading_outcome)
+            if gap_levels is not None:
+                highest = self._levels[gap_levels.highest]
+                lowest = self._levels[gap_levels.lowest]
+                labels.append(f"gap, {highest} less {lowest}")
+                rows.append(_cells(view, outcome, _gaps(outcome, gap_levels), is_gap=True))
+        return pd.DataFrame(rows, index=labels, columns=overview_table.headings(view))
 
 
-def _ends(measure: _Measure) -> tuple[int, int] | None:
-    """The highest and the lowest level. Where the first scenario has a tie, the others break it."""
-    means = measure.values.mean(axis=1)
-    (levels,) = np.nonzero(np.isfinite(means[0]))
-    if not measure.has_gap or len(levels) < 2:
+def _cells(view: RunView, outcome: _OutcomeByLevel, values: Floats, is_gap: bool) -> list[str]:
+    """Write a cell for each scenario, from values by [scenario, replication]."""
+    cells = []
+    for scenario in view.scenarios:
+        value, margin = _mean_or_change(view, outcome, values, scenario)
+        is_difference = is_gap or scenario in view.compared
+        cells.append(outcome.number_format(value, margin, signed=is_difference))
+    return cells
+
+
+def _gap_levels(outcome: _OutcomeByLevel) -> _GapLevels | None:
+    """Rank the levels under the first scenario, or return None if the outcome has no gap."""
+    means = outcome.values.mean(axis=1)  # [scenario, level]
+    levels = np.flatnonzero(np.isfinite(means[0]))
+    if not outcome.has_gap or len(levels) < 2:
         return None
-    order = levels[np.lexsort([means.sum(axis=0)[levels], means[0, levels].round(9)])]
-    return int(order[-1]), int(order[0])
+    under_first_scenario = means[0, levels].round(_TIE_DECIMALS)
+    tie_breaker = means.sum(axis=0)[levels]  # over all scenarios
+    ranked = levels[np.lexsort([tie_breaker, under_first_scenario])]  # The last key sorts first.
+    return _GapLevels(highest=int(ranked[-1]), lowest=int(ranked[0]))
 
 
-def _estimate(
-    view: RunView, measure: _Measure, values: Floats, scenario: int
-) -> tuple[float, float]:
-    """From [scenario, replication], a value or its change from baseline, and its margin."""
-    own = values[scenario] - (values[0] if view.scenarios[scenario] in view.compared else 0)
-    own = np.where(abs(own) < ROUNDING * np.nan_to_num(abs(measure.values)).max(), 0, own)
-    found = estimate(own[:, None], view.is_exact)
-    return found["mean"].item(), (found["upper"] - found["mean"]).item()
+def _gaps(outcome: _OutcomeByLevel, gap_levels: _GapLevels) -> Floats:
+    """The gap by [scenario, replication]."""
+    return outcome.values[..., gap_levels.highest] - outcome.values[..., gap_levels.lowest]
+
+
+def _mean_or_change(
+    view: RunView, outcome: _OutcomeByLevel, values: Floats, scenario: str
+) -> ValueAndMargin:
+    """Average values by [scenario, replication]. A compared scenario gives its change."""
+    by_replication = values[view.scenarios.index(scenario)]
+    if scenario in view.compared:
+        by_replication = by_replication - values[0]
+    rounding_error = ROUNDING * np.nan_to_num(abs(outcome.values)).max()
+    by_replication = np.where(abs(by_replication) < rounding_error, 0, by_replication)
+
+    estimates = estimate(by_replication[:, None], view.is_exact)
+    mean = estimates["mean"].item()
+    return ValueAndMargin(mean, estimates["upper"].item() - mean)
+
+
+def _effect_on_gap(outcome: _OutcomeByLevel, gap: float, change: ValueAndMargin) -> str:
+    """Say what a scenario does to the baseline's gap, as in "narrows it by 1.3 points"."""
+    is_beyond_noise = abs(change.value) > np.nan_to_num(change.margin)
+    if not is_beyond_noise:
+        if change.margin > 0:
+            return "makes no difference to that beyond noise"
+        return "makes no difference to that"
+    if gap == 0:
+        return f"opens one of {_magnitude(outcome, *change)}"
+    if gap + change.value < 0:
+        return f"reverses it, to {_magnitude(outcome, gap + change.value)}"
+    if change.value < 0:
+        return f"narrows it by {_magnitude(outcome, *change)}"
+    return f"widens it by {_magnitude(outcome, *change)}"
+
+
+def _magnitude(outcome: _OutcomeByLevel, difference: float, margin: float = 0) -> str:
+    """Write the size of a difference. Only the signed format gives shares in percentage points."""
+    return outcome.number_format(abs(difference), margin, signed=True).removeprefix("+")

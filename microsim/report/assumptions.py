@@ -1,182 +1,279 @@
-"""What a model assumes and where its numbers come from, told from its plain data."""
+"""The last section of a report: what the model assumes, and where its numbers come from.
 
-from collections.abc import Iterable
-from typing import Any
+It is told from `model_data`, the model as plain data under the keys of a model file.
+"""
+
+from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
 from microsim.model.traits import evidence_for
 from microsim.presentation import wording
-from microsim.presentation.parameters import in_words, label, unread
+from microsim.presentation.parameters import in_words, label, unread_names
+from microsim.presentation.plain_data import PlainData
 from microsim.report.page import Page
-from microsim.report.scenarios import Keys, changes
+from microsim.report.scenarios import scenario_changes
 
 _ORDERS = {
     "transition-first": "Each year, people change status and then face the new status's risk.",
     "death-first": "Each year, people face the risk of the status they start in, then change.",
 }
+_SECTIONS_OF_NAMES = ("parameters", "tables", "curves", "formulas", "uncertainty")
+# The sections that are listed in folded tables, each with the heading of its column of names.
+_FOLDED_SECTIONS = {
+    "formulas": "Formula",
+    "curves": "Curve",
+    "tables": "Table",
+    "population": "Input",
+    "products": "Product",
+}
 
 
-def add_assumptions(page: Page, keys: Keys, scenarios: Iterable[str], drawn: bool = False) -> None:
-    keys = _as_used(keys, scenarios := list(scenarios))
+def add_assumptions(
+    page: Page, model_data: PlainData, scenarios: Iterable[str], inputs_were_drawn: bool = False
+) -> None:
+    """Add the section "Assumptions and sources".
+
+    Args:
+        page: The report.
+        model_data: The model, as plain data.
+        scenarios: Those that were run. Whatever only other scenarios read is left out.
+        inputs_were_drawn: Whether the report is of an analysis that drew the uncertain inputs.
+    """
+    scenarios = list(scenarios)
+    model_data = _without_unread_names(model_data, scenarios)
     page.section("Assumptions and sources")
-    page.text(keys.get("description", ""))
-    age = keys["max_age"]
-    oldest = {"open": f"Age {age} means {age} and over.", "exit": f"People leave after age {age}."}
-    page.text(
-        f"The model runs in yearly steps from {keys['start_year']} to {keys['end_year']}. "
-        f"{_ORDERS[keys['order']]} {oldest[keys['oldest']]}"
-    )
-    if base := keys["population"].get("carried_from"):
+    _add_outline(page, model_data)
+    _add_sources(page, model_data)
+    _add_scenarios(page, model_data, scenarios)
+    _add_parameters(page, model_data, inputs_were_drawn)
+
+    page.subsection("Rules")
+    _add_transitions(page, model_data)
+    _add_risks(page, model_data["mortality"])
+    # Traits and Python code change what the rules mean, so they are not folded away.
+    _add_traits(page, model_data)
+    _add_python_code(page, model_data)
+    _add_folded_sections(page, model_data)
+
+    if model_data.get("valuation"):
+        page.subsection("Valuation")
+        valuation = {in_words(key): value for key, value in model_data["valuation"].items()}
+        page.table(_names_and_values("Key", valuation))
+
+
+def _without_unread_names(model_data: PlainData, scenarios: list[str]) -> PlainData:
+    """Copy the model without the inputs that these scenarios never read.
+
+    The copy has every one of `_SECTIONS_OF_NAMES`, even if that is empty.
+    """
+    unread = unread_names(model_data, scenarios)
+    trimmed = dict(model_data)
+    for section in _SECTIONS_OF_NAMES:
+        entries = model_data.get(section, {})
+        trimmed[section] = {name: entry for name, entry in entries.items() if name not in unread}
+    return trimmed
+
+
+def _add_outline(page: Page, model_data: PlainData) -> None:
+    """Add the model's description, its years and ages, and what it takes from a base model."""
+    page.text(model_data.get("description", ""))
+
+    max_age = model_data["max_age"]
+    if model_data["oldest"] == "open":
+        oldest = f"Age {max_age} means {max_age} and over."
+    else:
+        oldest = f"People leave after age {max_age}."
+    years = f"from {model_data['start_year']} to {model_data['end_year']}"
+    page.text(f"The model runs in yearly steps {years}. {_ORDERS[model_data['order']]} {oldest}")
+
+    base = model_data["population"].get("carried_from")
+    if base:
         page.text(
             f"Its first people are those that its base expects, from {base['start_year']} on."
         )
-    if "life_table" in keys["mortality"]:
-        whose = "its base's" if "solved_on" in keys["mortality"] else "the baseline's"
+    mortality = model_data["mortality"]
+    if "life_table" in mortality:
+        whose = "its base's" if "solved_on" in mortality else "the baseline's"
         page.text(f"Never users' mortality is solved so that {whose} deaths are a life table's.")
-    if keys.get("inputs") or keys.get("sources"):
+
+
+def _add_sources(page: Page, model_data: PlainData) -> None:
+    inputs = model_data.get("inputs", "")
+    sources = model_data.get("sources", ())
+    if inputs or sources:
         page.subsection("Sources")
-        page.text(keys.get("inputs", ""))
-        page.bullets(keys.get("sources", ()))
+        page.text(inputs)
+        page.bullets(sources)
     else:
         page.text("The model names no sources for its numbers.")
 
+
+def _add_scenarios(page: Page, model_data: PlainData, scenarios: list[str]) -> None:
     for name in scenarios:
-        if scenario := keys.get("scenarios", {}).get(name):
+        scenario = model_data.get("scenarios", {}).get(name)
+        if scenario:
             page.subsection(f"Scenario: {name}")
             page.text(scenario.get("description", ""))
-            page.bullets(changes(keys, name, sourced=True))
-
-    if keys.get("parameters") or keys.get("uncertainty") or keys.get("curves"):
-        page.subsection("Parameters")
-        rows = [(label(keys, x), x, f"{y:.6g}") for x, y in keys.get("parameters", {}).items()]
-        table = pd.DataFrame(rows, columns=["Parameter", "Name", "Value"])
-        page.table(table, numbers=["Value"], code=["Name"])
-        caption = "Uncertainty that the model declares" + ", and this run leaves out" * (not drawn)
-        page.table(_pairs("Input", _uncertainty(keys)), caption, folded=True)
-
-    page.subsection("Rules")
-    _add_rules(page, keys)
-    _add_parts(page, keys)
-    if valuation := keys.get("valuation"):
-        page.subsection("Valuation")
-        page.table(_pairs("Key", {in_words(key): x for key, x in valuation.items()}))
+            page.bullets(scenario_changes(model_data, name, with_sources=True))
 
 
-def _as_used(keys: Keys, scenarios: list[str]) -> Keys:
-    """Without what only other scenarios read, or nothing does."""
-    idle = unread(keys, scenarios)
-    sections = ("parameters", "tables", "curves", "formulas", "uncertainty")
-    return dict(keys) | {
-        key: {name: x for name, x in keys.get(key, {}).items() if name not in idle}
-        for key in sections
-    }
-
-
-def _uncertainty(keys: Keys) -> Keys:
-    """A fit replaces a distribution, so it would mislead to show that one alone."""
-    entries = {name: _spell(x) for name, x in keys["uncertainty"].items()}
-    for name, curve in keys["curves"].items():
-        if curve["wander"]:
-            entries[f"{name} (path)"] = f"wanders by {curve['wander']:g} a year, on its scale"
-    for name, group in keys.get("joint", {}).items():
-        members = [x for x in group.get("inputs", ()) if x in entries]
-        fitted = "means" in group
-        for member in members if fitted else ():
-            entries[member] = f"fitted, from the prior: {entries[member]}"
-        if members := members + [x for x in group.get("curves", ()) if x in keys["curves"]]:
-            together = "; ".join(label(keys, x) for x in members)
-            entries[f"{name} (joint)"] = f"{'fitted and ' * fitted}drawn together: {together}"
-    return {label(keys, name): text for name, text in entries.items()}
-
-
-def _curve(curve: Keys) -> str:
-    knots = (f"{name} ({_spell(x)})" for name, x in curve.get("knots", {}).items())
-    by = f", for each {_spell(curve['by'])}" if curve.get("by") else ""
-    return f"smooth on a {curve['scale']} scale, with knots in {' and '.join(knots)}{by}"
-
-
-def _add_rules(page: Page, keys: Keys) -> None:
-    moves = [
-        (
-            move["name"] + (f"\nages: {_spell(move['ages'])}" if "ages" in move else ""),
-            _statuses(move["from"]),
-            _statuses(move["to"]),
-            _spell(move["probability"]),
-        )
-        for move in keys.get("transitions", ())
+def _add_parameters(page: Page, model_data: PlainData, inputs_were_drawn: bool) -> None:
+    if not (model_data["parameters"] or model_data["uncertainty"] or model_data["curves"]):
+        return
+    page.subsection("Parameters")
+    rows = [
+        (label(model_data, name), name, f"{value:.6g}")
+        for name, value in model_data["parameters"].items()
     ]
-    columns = ["Transition", "From", "To", "Yearly probability"]
-    page.table(pd.DataFrame(moves, columns=columns), code=columns[-1:])
+    table = pd.DataFrame(rows, columns=["Parameter", "Name", "Value"])
+    page.table(table, numbers=["Value"], code=["Name"])
 
-    mortality = keys["mortality"]
-    risks = [("never users", "yearly probability", _spell(mortality["never_user"]))]
-    for risk in mortality.get("risks", ()):
-        kind = "relative_risk" if "relative_risk" in risk else "probability"
-        words = "relative risk" if kind == "relative_risk" else "yearly probability"
-        risks.append((_statuses(risk["when"]), words, _spell(risk[kind])))
-    columns = ["Risk of death of", "Given as", "Value"]
-    caption = "A user has the risk of the first row that fits." * (len(risks) > 2)
+    caption = "Uncertainty that the model declares"
+    if not inputs_were_drawn:
+        caption += ", and this run leaves out"
+    page.table(_names_and_values("Input", _uncertainty_in_words(model_data)), caption, folded=True)
+
+
+def _uncertainty_in_words(model_data: PlainData) -> dict[str, str]:
+    """Describe each distribution, each curve's random walk and each joint group, by its label."""
+    curves = model_data["curves"]
+    texts = {name: _value_in_words(prior) for name, prior in model_data["uncertainty"].items()}
+
+    for name, curve in curves.items():
+        if curve["wander"]:
+            texts[f"{name} (path)"] = f"wanders by {curve['wander']:g} a year, on its scale"
+
+    for name, group in model_data.get("joint", {}).items():
+        group_inputs = [member for member in group.get("inputs", ()) if member in texts]
+        group_curves = [member for member in group.get("curves", ()) if member in curves]
+        is_fitted = "means" in group
+        if is_fitted:  # The posterior replaces the prior, so the prior alone would mislead.
+            for member in group_inputs:
+                texts[member] = f"fitted, from the prior: {texts[member]}"
+        labels = [label(model_data, member) for member in group_inputs + group_curves]
+        if labels:
+            how = "fitted and drawn together" if is_fitted else "drawn together"
+            texts[f"{name} (joint)"] = f"{how}: {'; '.join(labels)}"
+
+    return {label(model_data, name): text for name, text in texts.items()}
+
+
+def _add_transitions(page: Page, model_data: PlainData) -> None:
+    rows = []
+    for transition in model_data.get("transitions", ()):
+        name = transition["name"]
+        if "ages" in transition:
+            name += f"\nages: {_value_in_words(transition['ages'])}"
+        rows.append(
+            {
+                "Transition": name,
+                "From": _statuses_in_words(transition["from"]),
+                "To": _statuses_in_words(transition["to"]),
+                "Yearly probability": _value_in_words(transition["probability"]),
+            }
+        )
+    page.table(pd.DataFrame(rows), code=["Yearly probability"])
+
+
+def _add_risks(page: Page, mortality: PlainData) -> None:
+    risks = mortality.get("risks", ())
+    rows = [("never users", "yearly probability", _value_in_words(mortality["never_user"]))]
+    for risk in risks:
+        whom = _statuses_in_words(risk["when"])
+        if "relative_risk" in risk:
+            rows.append((whom, "relative risk", _value_in_words(risk["relative_risk"])))
+        else:
+            rows.append((whom, "yearly probability", _value_in_words(risk["probability"])))
+
+    notes = []
+    if len(risks) > 1:
+        notes.append("A user has the risk of the first row that fits.")
     if "life_table" in mortality:
-        caption += f" The life table is {_spell(mortality['life_table'])}."
-    page.table(pd.DataFrame(risks, columns=columns), caption.strip(), code=columns[-1:])
+        notes.append(f"The life table is {_value_in_words(mortality['life_table'])}.")
+    table = pd.DataFrame(rows, columns=["Risk of death of", "Given as", "Value"])
+    page.table(table, " ".join(notes), code=["Value"])
 
 
-def _add_parts(page: Page, keys: Keys) -> None:
-    """Traits and Python code change what the rules mean, so they are not folded away."""
-    traits = {
-        name: _spell(trait) + (f" ({text})" if (text := evidence_for(name, trait)) else "")
-        for name, trait in keys.get("traits", {}).items()
-    }
-    recentred = "Rates are re-centred, so that traits leave the population's averages as they were."
-    page.table(_pairs("Trait", traits), recentred * keys.get("recentre", False), code=["Value"])
-    code = {f"hook on {name}": x for name, x in keys.get("hooks", {}).items()}
-    code |= {key: keys[key] for key in ("person", "agent_model") if key in keys}
-    page.table(_pairs("Python code that changes these rules", code), code=["Value"])
-
-    for key, name in (
-        ("formulas", "Formula"),
-        ("curves", "Curve"),
-        ("tables", "Table"),
-        ("population", "Input"),
-        ("products", "Product"),
-    ):
-        entries = keys.get(key, {})
-        table = _pairs(name, {x: _curve(y) if key == "curves" else y for x, y in entries.items()})
-        page.table(table, key.capitalize(), code=[name], folded=True)
+def _add_traits(page: Page, model_data: PlainData) -> None:
+    texts = {}
+    for name, trait in model_data.get("traits", {}).items():
+        texts[name] = _value_in_words(trait)
+        evidence = evidence_for(name, trait)
+        if evidence:
+            texts[name] += f" ({evidence})"
+    caption = ""
+    if model_data.get("recentre"):
+        caption = (
+            "Rates are re-centred, so that traits leave the population's averages as they were."
+        )
+    page.table(_names_and_values("Trait", texts), caption, code=["Value"])
 
 
-def _pairs(name: str, values: Keys) -> pd.DataFrame:
-    return pd.DataFrame(
-        [(x, _spell(value)) for x, value in values.items()], columns=[name, "Value"]
-    )
+def _add_python_code(page: Page, model_data: PlainData) -> None:
+    code = {f"hook on {name}": hook for name, hook in model_data.get("hooks", {}).items()}
+    for key in ("person", "agent_model"):
+        if key in model_data:
+            code[key] = model_data[key]
+    page.table(_names_and_values("Python code that changes these rules", code), code=["Value"])
 
 
-def _statuses(condition: Keys) -> str:
-    lines = (
-        f"{name} {levels if isinstance(levels, str) else ' or '.join(levels)}"
-        for name, levels in condition.items()
-    )
+def _add_folded_sections(page: Page, model_data: PlainData) -> None:
+    for section, heading in _FOLDED_SECTIONS.items():
+        entries = model_data.get(section, {})
+        if section == "curves":
+            entries = {name: _curve_in_words(curve) for name, curve in entries.items()}
+        table = _names_and_values(heading, entries)
+        page.table(table, section.capitalize(), code=[heading], folded=True)
+
+
+def _names_and_values(heading: str, values: Mapping[str, object]) -> pd.DataFrame:
+    """Make a table of two columns: the names, under `heading`, and their values in words."""
+    rows = [(name, _value_in_words(value)) for name, value in values.items()]
+    return pd.DataFrame(rows, columns=[heading, "Value"])
+
+
+def _curve_in_words(curve: PlainData) -> str:
+    """Say, for example, "smooth on a logit scale, with knots in age (15, 25), for each sex"."""
+    axes = [f"{axis} ({_value_in_words(knots)})" for axis, knots in curve.get("knots", {}).items()]
+    text = f"smooth on a {curve['scale']} scale, with knots in {' and '.join(axes)}"
+    if curve.get("by"):
+        text += f", for each {_value_in_words(curve['by'])}"
+    return text
+
+
+def _statuses_in_words(condition: PlainData) -> str:
+    """Write a line for each product or trait in a condition, such as "vapes never or former"."""
+    lines = []
+    for name, levels in condition.items():
+        if isinstance(levels, str):
+            levels = [levels]
+        lines.append(f"{name} {' or '.join(levels)}")
     return "\n".join(lines) or "anyone"
 
 
-def _spell(value: Any) -> str:
+def _value_in_words(value: object) -> str:
+    """Write any piece of plain data briefly, as in "distribution uniform, low 0, high 2"."""
     match value:
         case float():
             return f"{value:.10g}"
         case list():
-            return ("\n" if any(isinstance(x, dict) for x in value) else ", ").join(
-                map(_spell, value)
-            )
-        case {"start_year": _, "products": _}:
+            has_long_items = any(isinstance(item, dict) for item in value)
+            separator = "\n" if has_long_items else ", "
+            return separator.join(_value_in_words(item) for item in value)
+        case dict({"start_year": _, "products": _}):  # A whole model, which is this one's base.
             return value.get("title") or "another model"
         case {"python": str(name)}:
             return f"Python: {name}"
         case {"data": {"value": list()} as columns}:
-            return wording.table(columns)
+            return wording.table_in_words(columns)
         case dict():
-            inner = {
-                x: f"({_spell(y)})" if isinstance(y, dict) else _spell(y) for x, y in value.items()
-            }
-            return ", ".join(f"{key} {text}" for key, text in inner.items())
+            return ", ".join(_entry_in_words(key, item) for key, item in value.items())
     return str(value)
+
+
+def _entry_in_words(key: str, value: object) -> str:
+    """Write one entry of a dictionary. A dictionary within it goes in brackets."""
+    if isinstance(value, dict):
+        return f"{key} ({_value_in_words(value)})"
+    return f"{key} {_value_in_words(value)}"

@@ -1,9 +1,14 @@
-"""One HTML file that holds all of its own styles and pictures."""
+"""A page of HTML that holds all of its own styles and pictures.
+
+A page is a list of *elements*, such as headings and tables. The template `templates/page.html`
+turns each into HTML according to its `kind`.
+"""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -13,36 +18,91 @@ from microsim.storage.parquet import atomically
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# A class in page.css. An answer and a warning stand out in a box, and a note is small and grey.
+TextStyle = Literal["plain", "answer", "note", "warning"]
+
+
+@dataclass(frozen=True)
+class _HeadingElement:
+    kind: Literal["section", "subsection"]
+    heading: str
+
+
+@dataclass(frozen=True)
+class _TextElement:
+    kind = "text"
+    text: str
+    style: TextStyle
+
+
+@dataclass(frozen=True)
+class _BulletsElement:
+    kind = "bullets"
+    bullets: list[str]
+
+
+@dataclass(frozen=True)
+class _FigureElement:
+    kind = "figure"
+    image: str  # A data URL, which holds the picture itself.
+    alt: str
+    caption: str
+
+
+@dataclass(frozen=True)
+class _ColumnHeading:
+    name: str
+    style: str  # A class in page.css, or empty.
+
+
+@dataclass(frozen=True)
+class _TableElement:
+    kind = "table"
+    columns: list[_ColumnHeading]
+    rows: list[list[object]]
+    caption: str
+    folded: bool
+
+
+_Element = _HeadingElement | _TextElement | _BulletsElement | _FigureElement | _TableElement
+
 
 class Page:
-    """Blocks, in the order they are added. All text is escaped: none can become markup."""
+    """A page that is built from the top down.
+
+    All text is escaped, so none can become markup. An empty text, list or table adds nothing.
+    """
 
     def __init__(self, title: str, subtitle: str = "") -> None:
-        self._title, self._subtitle = title, subtitle
-        self._blocks: list[dict[str, Any]] = []
+        self._title = title
+        self._subtitle = subtitle
+        self._elements: list[_Element] = []
 
     def section(self, heading: str) -> None:
-        self._add("section", heading=heading)
+        """Start a section. A page of three or more lists them at its top."""
+        self._elements.append(_HeadingElement("section", heading))
 
     def subsection(self, heading: str) -> None:
-        self._add("subsection", heading=heading)
+        """Start a part of a section."""
+        self._elements.append(_HeadingElement("subsection", heading))
 
-    def text(
-        self, text: str, style: Literal["plain", "answer", "note", "warning"] = "plain"
-    ) -> None:
+    def text(self, text: str, style: TextStyle = "plain") -> None:
+        """Add a paragraph. Its line breaks are kept."""
         if text:
-            self._add("text", text=text, style=style)
+            self._elements.append(_TextElement(text, style))
 
     def bullets(self, items: Iterable[str]) -> None:
-        if items := list(items):
-            self._add("bullets", items=items)
+        """Add a list."""
+        bullets = list(items)
+        if bullets:
+            self._elements.append(_BulletsElement(bullets))
 
     def figure(self, figure: "Figure", caption: str = "") -> None:
-        """Its alt text is what `charts.style.describe` was told, or else the caption."""
-        from microsim.charts.style import as_data_address
+        """Add a chart. Its alt text is the figure's label, or else the caption."""
+        from microsim.charts.style import as_data_url  # Matplotlib is slow to import.
 
-        image = as_data_address(figure)
-        self._add("figure", image=image, alt=figure.get_label() or caption, caption=caption)
+        alt = str(figure.get_label() or caption)
+        self._elements.append(_FigureElement(as_data_url(figure), alt, caption))
 
     def table(
         self,
@@ -53,32 +113,31 @@ class Page:
         code: Iterable[str] = (),
         folded: bool = False,
     ) -> None:
-        """Cells are shown as they are, so format numbers first. The index is left out.
+        """Add a table, without its index.
 
-        Columns in `numbers` align right, and those in `code` are in a fixed font. A folded table
-        shows only its caption until that is clicked.
+        Args:
+            table: Its cells are shown as they are, so format any numbers first.
+            caption: The text under the table.
+            numbers: The columns to align on the right.
+            code: The columns to set in a fixed-width font.
+            folded: Whether to show only the caption until that is clicked.
         """
         if table.empty:
             return
         styles = dict.fromkeys(numbers, "number") | dict.fromkeys(code, "code")
-        self._add(
-            "table",
-            columns=[(name, styles.get(name, "")) for name in table.columns],
-            rows=table.astype(object).where(table.notna(), "").to_numpy().tolist(),
-            caption=caption,
-            folded=folded,
-        )
+        columns = [_ColumnHeading(name, styles.get(name, "")) for name in table.columns]
+        cells = table.astype(object).where(table.notna(), "")  # A missing value is a blank.
+        self._elements.append(_TableElement(columns, cells.to_numpy().tolist(), caption, folded))
 
     def html(self) -> str:
+        """Return the whole page."""
         template = _templates().get_template("page.html")
-        return template.render(title=self._title, subtitle=self._subtitle, blocks=self._blocks)
+        return template.render(title=self._title, subtitle=self._subtitle, elements=self._elements)
 
     def write(self, path: Path) -> None:
+        """Write the page to a file, replacing any that is there."""
         with atomically(path) as unfinished:
             unfinished.write_text(self.html(), "utf-8", errors="xmlcharrefreplace")
-
-    def _add(self, kind: str, **content: Any) -> None:
-        self._blocks.append({"kind": kind, **content})
 
 
 @cache

@@ -1,11 +1,16 @@
-"""The page that sets the papers' figures beside ours."""
+"""The report that sets the papers' published figures beside ours.
 
+A *figure* here is a number from a paper, and is a row of the table that `microsim.reproduce`
+returns. Each has a *verdict*, such as that ours is within its tolerance. The charts are imported
+only when they are drawn, because Matplotlib is slow to import.
+"""
+
+import math
 from collections.abc import Mapping
-from typing import Literal
 
-import numpy as np
 import pandas as pd
 
+from microsim.presentation import wording
 from microsim.presentation.verdicts import (
     MISSED,
     REPORTED,
@@ -15,85 +20,94 @@ from microsim.presentation.verdicts import (
     tally,
     verdicts,
 )
-from microsim.presentation.wording import listed
-from microsim.report.page import Page
+from microsim.report.page import Page, TextStyle
 
-_KINDS = (
+_KINDS_OF_FIGURE = (
     "An exact figure follows from the equations, so it checks the arithmetic.",
     "A predicted figure is one to which nothing was tuned. Only these test a model against its "
     "paper.",
     "A fitted figure was a target of calibration, so it validates nothing.",
 )
-_MOST_NAMED = 40  # figures in one chart
-_MOST_UNFOLDED = 20  # rows in one table
+_FAILURES = (MISSED, UNREPRODUCIBLE)
+_NUMBER_COLUMNS = ("published", "ours", "tolerance")
+_MOST_NAMED_IN_CHART = 40
+_MOST_UNFOLDED_ROWS = 20
 
 
 def reproduction_page(table: pd.DataFrame, titles: Mapping[str, str]) -> Page:
+    """Make the report, from the table of `microsim.reproduce` and the title of each study."""
     from microsim.charts.reproduction import published_figures
 
     page = Page("The published models, reproduced", "The papers' figures beside ours")
     page.text(in_words(table), "answer")
-    page.bullets(_KINDS)
+    page.bullets(_KINDS_OF_FIGURE)
     page.figure(published_figures(table), "A mark for each figure that has a tolerance.")
     page.table(tally(table), "The number of figures.", numbers=VERDICTS)
     for study, figures in table.groupby("study", sort=False):
-        page.section(str(study))
-        page.text(f"{titles[str(study)]}.")
-        page.text(f"Inputs: {figures['inputs'].iloc[0].rstrip('.')}.", "note")
-        _chart(page, figures)
-        found = verdicts(figures)
-        for verdict in (MISSED, UNREPRODUCIBLE, REPORTED, WITHIN):
-            _list(page, verdict, figures[found == verdict])
+        page.section(study)
+        page.text(f"{titles[study]}.")
+        inputs = figures["inputs"].iloc[0].rstrip(".")
+        page.text(f"Inputs: {inputs}.", "note")
+        _add_chart(page, figures)
+        study_verdicts = verdicts(figures)
+        for verdict in (*_FAILURES, REPORTED, WITHIN):
+            _add_figures(page, verdict, figures[study_verdicts == verdict])
     return page
 
 
 def in_words(table: pd.DataFrame) -> str:
-    found = verdicts(table)
-    predicted = found[table["kind"] == "predicted"]
+    """Count the figures that are reproduced, and say where the others are. For example:
+
+    Of 50 figures with a tolerance, 47 are within it. Of the 20 predicted ones, 17 are. Missed: 2 in
+    one-study and 1 in another.
+    """
+    row_verdicts = verdicts(table)
+    is_within = row_verdicts == WITHIN
+    is_judged = row_verdicts.isin([WITHIN, MISSED])
+    is_predicted = table["kind"] == "predicted"
     sentences = [
-        f"Of {found.isin([WITHIN, MISSED]).sum()} figures with a tolerance, "
-        f"{(found == WITHIN).sum()} are within it. Of the {predicted.isin([WITHIN, MISSED]).sum()} "
-        f"predicted ones, {(predicted == WITHIN).sum()} are."
+        f"Of {is_judged.sum()} figures with a tolerance, {is_within.sum()} are within it.",
+        f"Of the {is_judged[is_predicted].sum()} predicted ones, "
+        f"{is_within[is_predicted].sum()} are.",
     ]
-    for verdict in (MISSED, UNREPRODUCIBLE):
-        counts = table[found == verdict].groupby("study", sort=False).size()
+    for verdict in _FAILURES:
+        counts = table[row_verdicts == verdict].groupby("study", sort=False).size()
         if len(counts):
-            places = listed(f"{count} in {study}" for study, count in counts.items())
+            places = wording.listed(f"{count} in {study}" for study, count in counts.items())
             sentences.append(f"{verdict.capitalize()}: {places}.")
     return " ".join(sentences)
 
 
-def _chart(page: Page, figures: pd.DataFrame) -> None:
-    from microsim.charts.reproduction import gaps, ratios
+def _add_chart(page: Page, figures: pd.DataFrame) -> None:
+    """Chart one study's figures, without those that merely confirm the arithmetic."""
+    from microsim.charts.reproduction import gaps_by_name, gaps_by_size
 
     is_routine = (figures["kind"] == "exact") & (verdicts(figures) == WITHIN)
-    shown = figures[~is_routine & figures["ours"].notna() & (figures["published"] != 0)]
-    if len(shown):
-        caption = "Exact figures that are within tolerance are left out." * bool(is_routine.any())
-        page.figure((gaps if len(shown) <= _MOST_NAMED else ratios)(shown), caption)
+    has_relative_gap = figures["ours"].notna() & (figures["published"] != 0)
+    shown = figures[has_relative_gap & ~is_routine]
+    if shown.empty:
+        return
+    chart = gaps_by_name(shown) if len(shown) <= _MOST_NAMED_IN_CHART else gaps_by_size(shown)
+    caption = "Exact figures that are within tolerance are left out." if is_routine.any() else ""
+    page.figure(chart, caption)
 
 
-def _list(page: Page, verdict: str, figures: pd.DataFrame) -> None:
-    """The figures with one verdict. Each note is given once, above those that share it."""
+def _add_figures(page: Page, verdict: str, figures: pd.DataFrame) -> None:
+    """List a study's figures that have one verdict. A note goes once above all that share it."""
     if figures.empty:
         return
     heading = "Within tolerance" if verdict == WITHIN else verdict.capitalize()
     page.subsection(f"{heading}: {len(figures)}")
+    note_style: TextStyle = "plain" if verdict in _FAILURES else "note"
     for note, rows in figures.groupby("note", sort=True):
         if note:
-            style: Literal["plain", "note"] = "note" if verdict in (WITHIN, REPORTED) else "plain"
-            page.text(f"{str(note).rstrip('.')}:", style)
-        numbers = {name: rows[name].map(_number) for name in ("published", "ours", "tolerance")}
-        folded = len(rows) > _MOST_UNFOLDED
-        page.table(
-            rows[["figure", "kind"]].assign(**numbers),
-            f"Show these {len(rows)} figures" if folded else "",
-            numbers=numbers,
-            folded=folded,
-        )
+            page.text(f"{note.rstrip('.')}:", note_style)
+        numbers = {column: rows[column].map(_number_in_table) for column in _NUMBER_COLUMNS}
+        table = rows[["figure", "kind"]].assign(**numbers)
+        is_long = len(rows) > _MOST_UNFOLDED_ROWS
+        caption = f"Show these {len(rows)} figures" if is_long else ""
+        page.table(table, caption, numbers=_NUMBER_COLUMNS, folded=is_long)
 
 
-def _number(value: float) -> str:
-    if np.isnan(value):
-        return "–"
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+def _number_in_table(value: float) -> str:
+    return "–" if math.isnan(value) else wording.significant(value, 4)

@@ -1,84 +1,131 @@
-"""A scenario in words, told from its model's plain data."""
+"""What a scenario changes, in words. It is told from `model_data`, the model as plain data."""
 
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
-from typing import Any
 
 from microsim.errors import InputError
 from microsim.model import amounts
 from microsim.model.scenarios import BASELINE, Scenario
 from microsim.presentation import wording
 from microsim.presentation.parameters import label
+from microsim.presentation.plain_data import PlainData
 
-Keys = Mapping[str, Any]
+# A factor that applies from some year on, such as where(year>=2027,0.7,1), written without spaces.
+_FACTOR_FROM_A_YEAR = re.compile(
+    r"where\(year(?P<comparison>>=?)(?P<year>\d+),(?P<factor>[^,]+),1(?:\.0)?\)"
+)
 
-_FROM_A_YEAR = re.compile(r"where\(year(>=?)(\d+),([^,]+),1(?:\.0)?\)")
 
+def scenario_in_brief(model_data: PlainData, name: str) -> str:
+    """Give a scenario's own description, and then all that it changes. For example:
 
-def in_brief(keys: Keys, name: str) -> str:
-    """Its own description, and then all that it changes."""
-    if (scenario := keys.get("scenarios", {}).get(name)) is None:
+    Help with quitting. A policy from 2027: cessation up 50%. Each cessation costs 200 EUR.
+    """
+    scenario = model_data.get("scenarios", {}).get(name)
+    if scenario is None:
         return ""
-    said = scenario.get("description", "").strip()
-    said += "." * bool(said and said[-1] not in ".?!")
-    nothing = ["It changes nothing."] * (name != BASELINE)
-    return " ".join([said, *(changes(keys, name) or nothing)]).strip()
+    description = scenario.get("description", "").strip()
+    if description and not description.endswith((".", "?", "!")):
+        description += "."
+    changes = scenario_changes(model_data, name)
+    if not changes and name != BASELINE:
+        changes = ["It changes nothing."]
+    return wording.paragraph(description, *changes)
 
 
-def changes(keys: Keys, name: str, sourced: bool = False) -> list[str]:
-    """A sentence for each policy, parameter, effect and cost."""
-    scenario, usual = keys["scenarios"][name], keys.get("parameters", {})
-    own = scenario.get("parameters", {})
-    policies = Scenario(parameters=own, policies=scenario.get("policies", ()))
-    return [
-        *(
-            f"{x.describe()} {x.source * sourced}".strip()
-            for x in policies.resolved_policies(usual)
-        ),
-        *(f"{label(keys, x)}: {own[x]:.10g} in place of {usual[x]:.10g}." for x in own),
-        *(effect(x["transition"], x["multiply"], usual | own) for x in scenario.get("effects", ())),
-        *_costs(keys.get("valuation", {}), name, usual | own),
-    ]
+def scenario_changes(model_data: PlainData, name: str, with_sources: bool = False) -> list[str]:
+    """Write a sentence for each of a scenario's policies, parameters, effects and costs."""
+    scenario = model_data["scenarios"][name]
+    usual_values = model_data.get("parameters", {})
+    overrides = scenario.get("parameters", {})
+    parameters = usual_values | overrides
+    sentences = []
+
+    # A policy describes itself, so the policies are rebuilt from their plain data.
+    rebuilt = Scenario(parameters=overrides, policies=scenario.get("policies", ()))
+    for policy in rebuilt.resolved_policies(usual_values):
+        text = policy.describe()
+        if with_sources:
+            text += f" {policy.source}"
+        sentences.append(text.strip())
+
+    for parameter, value in overrides.items():
+        usual = usual_values[parameter]
+        sentences.append(f"{label(model_data, parameter)}: {value:.10g} in place of {usual:.10g}.")
+
+    for effect in scenario.get("effects", ()):
+        sentences.append(effect_in_words(effect["transition"], effect["multiply"], parameters))
+
+    sentences += _costs_in_words(model_data.get("valuation", {}), name, parameters)
+    return sentences
 
 
-def effect(transition: str, factor: Any, parameters: Keys) -> str:
-    factor, since = _filled_in(factor, parameters), ""
-    if isinstance(factor, str) and (step := _FROM_A_YEAR.fullmatch(factor.replace(" ", ""))):
-        factor = _filled_in(step[3], parameters)
-        since = f" from {int(step[2]) + (step[1] == '>')}"
+def effect_in_words(transition: str, multiply: object, parameters: Mapping[str, float]) -> str:
+    """Say what an effect does, as in "The probability of relapse is cut by 30% from 2027."."""
+    factor = _number_or_words(multiply, parameters)
+    from_year = ""
     if isinstance(factor, str):
-        how = f"is multiplied by {factor}"
+        match = _FACTOR_FROM_A_YEAR.fullmatch(factor.replace(" ", ""))
+        if match:
+            factor = _number_or_words(match["factor"], parameters)
+            first_year = int(match["year"])
+            if match["comparison"] == ">":
+                first_year += 1
+            from_year = f" from {first_year}"
+
+    if isinstance(factor, str):
+        change = f"multiplied by {factor}"
     elif factor == 1:
-        how = "is unchanged"
+        change = "unchanged"
+    elif factor < 1:
+        change = f"cut by {amounts.percent(1 - factor)}"
     else:
-        how = f"is {'cut' if factor < 1 else 'raised'} by {amounts.percent(abs(factor - 1))}"
-    return f"The probability of {transition} {how}{since}."
+        change = f"raised by {amounts.percent(factor - 1)}"
+    return f"The probability of {transition} is {change}{from_year}."
 
 
-def _costs(valuation: Keys, name: str, parameters: Keys) -> Iterator[str]:
-    def spelt(cost: Keys) -> str:
-        value = _filled_in(cost["value"], parameters)
-        value = value if isinstance(value, str) else wording.rounded(value)
-        return f"{value} {valuation.get('currency', '')}".strip()
+def _costs_in_words(
+    valuation: PlainData, scenario: str, parameters: Mapping[str, float]
+) -> Iterator[str]:
+    """Give the costs that are a scenario's own: "Its programme costs 5,000 EUR in 2027."."""
 
-    for cost in valuation.get("programme_costs", {}).get(name, ()):
-        years = str(cost["year"])
-        when = f"from {years[:-1]}" if years.endswith("+") else f"in {years}"
-        yield f"Its programme costs {spelt(cost)}{' a year' * (not years.isdigit())} {when}."
+    def money(cost: PlainData) -> str:
+        amount = _number_or_words(cost["value"], parameters)
+        if not isinstance(amount, str):
+            amount = wording.rounded(amount)
+        return f"{amount} {valuation.get('currency', '')}".strip()
+
+    for cost in valuation.get("programme_costs", {}).get(scenario, ()):
+        yield f"Its programme costs {money(cost)} {_when_paid(str(cost['year']))}."
     for cost in valuation.get("event_costs", ()):
-        if name in cost.get("scenarios", ()):
-            yield f"Each {cost['event']} costs {spelt(cost)}."
+        if scenario in cost.get("scenarios", ()):
+            yield f"Each {cost['event']} costs {money(cost)}."
 
 
-def _filled_in(rate: Any, parameters: Keys) -> float | str:
-    """A number if it is the same for everyone, and otherwise words or an expression."""
-    if isinstance(rate, str):
-        with suppress(InputError):
-            return amounts.filled_in(rate, parameters)
-        return rate
+def _when_paid(years: str) -> str:
+    """Put a year, or a band such as 2027-2030 or 2027+, into words."""
+    if years.isdigit():
+        return f"in {years}"
+    if years.endswith("+"):
+        return f"a year from {years.removesuffix('+')}"
+    return f"a year in {years}"
+
+
+def _number_or_words(rate: object, parameters: Mapping[str, float]) -> float | str:
+    """Reduce a rate to a number if it is the same for everyone, and otherwise to text.
+
+    The rate may be a number, an expression, a table or Python code. The last two may be objects or
+    plain data. An expression that stays as text has the parameters' values put into it.
+    """
     if isinstance(rate, int | float):
         return rate
-    if not isinstance(rate, Mapping):
-        return "what Python code gives" if callable(rate) else "a table"
-    return "what Python code gives" if "python" in rate else wording.table(rate["data"])
+    if isinstance(rate, str):
+        try:
+            return amounts.filled_in(rate, parameters)
+        except InputError:
+            return rate
+    if isinstance(rate, Mapping):
+        if "python" in rate:
+            return "what Python code gives"
+        return wording.table_in_words(rate["data"])
+    return "what Python code gives" if callable(rate) else "a table"

@@ -1,6 +1,8 @@
-"""The survey's figures beside the model's."""
+"""The part of a run's report that sets the model's `observed` survey figures beside its results.
 
-from typing import Any
+A *group* is the people whom a survey figure is about, with the status that it counts, such as
+`{"sex": "male", "age": "18+", "cigarettes": "current"}`.
+"""
 
 import numpy as np
 import pandas as pd
@@ -8,40 +10,45 @@ import pandas as pd
 from microsim import charts
 from microsim.errors import InputError
 from microsim.presentation import wording
-from microsim.presentation.run_view import RunView
+from microsim.presentation.observed import Where
 from microsim.report.page import Page
-from microsim.results.results import Results
+from microsim.results.results import Results, view_of
 from microsim.tables.cells import parse_band
 
-_NOT_KEYS = ("year", "value", "lower", "upper")
-_MOST_GROUPS = 24  # Each takes a pass over the counts.
+_MOST_GROUPS = 24  # Each takes a pass over the run's counts.
 
 
-def add_survey(page: Page, results: Results, view: RunView) -> None:
+def add_survey(page: Page, results: Results) -> None:
+    """Compare the survey with the run's first scenario, in a sentence and a folded table."""
+    view = view_of(results)
     observed = view.observed
-    if observed.empty:
+    if observed.table.empty:
         return
-    keys = [column for column in observed if column not in _NOT_KEYS]
-    groups = [
-        (dict(zip(keys, levels, strict=True)), rows)
-        for levels, rows in observed.groupby(keys, sort=False)
-    ]
-    if not any(len(view.observed_among(x, {"age": view.ages})) for x in view.products):
-        _add_chart_of_group(page, results, view, groups[0][0])
+    groups = []
+    for levels, rows in observed.table.groupby(observed.group_columns, sort=False):
+        group = dict(zip(observed.group_columns, levels, strict=True))
+        groups.append((group, rows))
 
-    shown = pd.concat(
-        rows.assign(model=_modelled(results, view, group, rows["year"]))
+    # The report's main chart of prevalence shows the survey only if it has figures for all adults.
+    all_adults = {"age": view.adult_ages}
+    if all(observed.current_use(product, all_adults).empty for product in view.products):
+        first_group, _ = groups[0]
+        _add_chart_of_group(page, results, first_group)
+
+    compared = pd.concat(
+        rows.assign(model=_modelled_shares(results, group, rows["year"]))
         for group, rows in groups[:_MOST_GROUPS]
     )
-    gaps = (shown["model"] - shown["value"]).dropna().abs()
-    if len(gaps):
+    errors = (compared["model"] - compared["value"]).dropna().abs()
+    if len(errors):
         page.text(
-            f"Under {wording.named(view.scenarios[0])}, the model is {100 * gaps.mean():.1f} "
-            f"percentage points from the survey on average, and {100 * gaps.max():.1f} at most. "
+            f"Under {wording.named(view.scenarios[0])}, the model is {100 * errors.mean():.1f} "
+            f"percentage points from the survey on average, and {100 * errors.max():.1f} at most. "
             "If it was fitted to these figures (see the sources), that is no test of it."
         )
-    table = shown[["year", *keys]].assign(
-        Survey=shown["value"].map(wording.share), Model=shown["model"].map(wording.share)
+
+    table = compared[["year", *observed.group_columns]].assign(
+        Survey=compared["value"].map(wording.share), Model=compared["model"].map(wording.share)
     )
     caption = "The survey beside the model"
     if len(groups) > _MOST_GROUPS:
@@ -49,26 +56,57 @@ def add_survey(page: Page, results: Results, view: RunView) -> None:
     page.table(table, caption, numbers=["Survey", "Model"], folded=True)
 
 
-def _add_chart_of_group(page: Page, results: Results, view: RunView, group: dict[str, Any]) -> None:
-    """For a survey that has no figure for all adults."""
-    (product, *others), where = [x for x in group if x in view.products], dict(group)
-    if not others and where.pop(product) == "current":
-        try:
-            page.figure(charts.prevalence(results, product, **where), "The survey's first group.")
-        except InputError:
-            return  # The run has no such people, as the table shows.
+def _add_chart_of_group(page: Page, results: Results, group: Where) -> None:
+    """Chart a group's prevalence beside the survey's, if it counts current use of one product."""
+    product = _product_in_use(results, group)
+    if product is None:
+        return
+    try:
+        chart = charts.prevalence(results, product, **_people_in(results, group))
+    except InputError:
+        return  # The run has no such people, as the table shows.
+    page.figure(chart, "The survey's first group.")
 
 
-def _modelled(results: Results, view: RunView, group: dict[str, Any], years: pd.Series) -> Any:
-    """The mean over each band of years, or NaN where the run cannot say."""
-    status = {key: value for key, value in group.items() if key in view.products}
-    where = {key: value for key, value in group.items() if key not in status}
-    if where == {"age": view.ages} and list(status.values()) == ["current"]:
-        shares = view.series(f"{next(iter(status))}_prevalence", view.scenarios[0])["value"]
+def _modelled_shares(results: Results, group: Where, years: pd.Series) -> list[float]:
+    """The run's prevalence for a group, averaged over each band of years. NaN if it has none."""
+    view = view_of(results)
+    scenario = view.scenarios[0]
+    people = _people_in(results, group)
+    product = _product_in_use(results, group)
+    if product is not None and people == {"age": view.adult_ages}:
+        # The summary already has this, which saves a pass over the counts.
+        by_year = view.series(f"{product}_prevalence", scenario)["value"]
     else:
         try:
-            table = results.prevalence(status, **where)
+            table = results.prevalence(_statuses_in(results, group), **people)
         except InputError:
-            return np.nan
-        shares = table[table["scenario"] == view.scenarios[0]].set_index("year")["mean"]
-    return [shares.loc[slice(*parse_band(band, "year"))].mean() for band in years]
+            return [np.nan] * len(years)
+        by_year = table[table["scenario"] == scenario].set_index("year")["mean"]
+
+    shares = []
+    for band in years:
+        first, last = parse_band(band, "year")
+        shares.append(by_year.loc[first:last].mean())
+    return shares
+
+
+def _statuses_in(results: Results, group: Where) -> Where:
+    """The part of a group that gives statuses for products."""
+    products = view_of(results).products
+    return {column: value for column, value in group.items() if column in products}
+
+
+def _people_in(results: Results, group: Where) -> Where:
+    """The rest of a group, which says among whom the statuses are counted."""
+    products = view_of(results).products
+    return {column: value for column, value in group.items() if column not in products}
+
+
+def _product_in_use(results: Results, group: Where) -> str | None:
+    """The product whose current users a group counts, or None if it counts any other statuses."""
+    statuses = _statuses_in(results, group)
+    if list(statuses.values()) != ["current"]:
+        return None
+    (product,) = statuses
+    return product

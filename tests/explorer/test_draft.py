@@ -115,3 +115,21 @@ def test_without_the_extra_the_command_says_what_to_install(monkeypatch, capsys)
     with pytest.raises(SystemExit, match="2"):
         main(["explore"])
     assert 'pip install ".[explore]"' in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("value", "ends"), [(0.1, (0, 0.4)), (1, (0, 2)), (2000, (2000, 2008)), (2009, (0, 4018))]
+)
+def test_the_limits_between_kinds_of_slider(value, ends):
+    assert slider_range(toy(parameters={"quit": 0.1, "a_year": value}), "a_year") == ends
+
+
+def test_the_new_scenario_has_a_name_that_the_model_does_not_use():
+    draft = Draft.of(toy(scenarios={"my-scenario": {}, "my-scenario-2": {}}))
+    assert draft.scenario_choices == ["my-scenario", "my-scenario-2", "my-scenario-3"]
+
+
+@pytest.mark.parametrize(("first", "last", "start"), [(2000, 2008, 2007), (2200, 2208, 2200)])
+def test_a_new_policy_starts_within_the_run(first, last, start):
+    draft = Draft.of(toy(start_year=first, end_year=last)).add_policy("minimum-age")
+    assert draft.policies[0]["start_year"] == start

@@ -120,8 +120,8 @@ def choose(page, label, option):
     return text
 
 
-def finding(model):
-    return answer.finding(view_of(solve(model)), MARKUP)
+def headline(model):
+    return answer.headline(view_of(solve(model)), MARKUP)
 
 
 def test_the_report_shows_its_charts_and_keeps_text_as_text(page, tmp_path):
@@ -131,7 +131,7 @@ def test_the_report_shows_its_charts_and_keeps_text_as_text(page, tmp_path):
     page.goto((tmp_path / "report.html").as_uri())
     assert requests == [page.url]
     assert page.title() == page.inner_text("h1") == MARKUP
-    assert page.inner_text(".answer") == finding(MODEL)
+    assert page.inner_text(".answer") == headline(MODEL)
     assert page.locator("script, i").count() == 0
     assert page.evaluate("[...document.images].map(x => x.naturalWidth > 0)") == [True] * 4
     page.set_viewport_size({"width": 380, "height": 700})
@@ -141,7 +141,7 @@ def test_the_report_shows_its_charts_and_keeps_text_as_text(page, tmp_path):
 def test_from_a_question_to_a_model_file(page, explorer, tmp_path):
     page.goto(explorer[1])
     shown = page.locator(".equations.settled .finding")
-    expect(shown).to_have_text(finding(MODEL))
+    expect(shown).to_have_text(headline(MODEL))
     assert page.locator(".answers script, .answers i").count() == 0
 
     enter(page, "Quit", "7")
@@ -149,7 +149,7 @@ def test_from_a_question_to_a_model_file(page, explorer, tmp_path):
     expect(page.get_by_role("link", name="Download")).to_have_count(0)
     page.get_by_role("slider").press("Home")
     model = MODEL.with_parameters(quit=0)
-    expect(shown).to_have_text(finding(model))
+    expect(shown).to_have_text(headline(model))
 
     page.get_by_role("button", name="+ Price rise").click()
     expect(page.locator(".unfinished")).to_contain_text("Rise in price; Price before")
@@ -160,14 +160,14 @@ def test_from_a_question_to_a_model_file(page, explorer, tmp_path):
     expect(page.locator(".policy")).to_contain_text("A price rise of 1.00 on 5.00 from 2001")
     enter(page, "Quit", "0.3")
     model = MODEL.replace(parameters={"quit": 0.3}, scenarios={MARKUP: scenario})
-    expect(shown).to_have_text(finding(model))
+    expect(shown).to_have_text(headline(model))
 
     with page.expect_download() as download:
         page.get_by_role("link", name="Download").click()
     assert download.value.suggested_filename == "model.toml"
     download.value.save_as(tmp_path / "model.toml")
     assert microsim.load_model(tmp_path).scenarios == model.scenarios
-    assert finding(microsim.load_model(tmp_path)) == finding(model)
+    assert headline(microsim.load_model(tmp_path)) == headline(model)
 
     enter(page, "People", "500")
     enter(page, "Replications", "3")

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 import microsim
 from microsim import uncertainty
 from microsim.cli.valuation import value
-from microsim.outcomes.break_even import crossings
+from microsim.outcomes.break_even import HeadlineOutcome, crossings
+from microsim.presentation.break_even import _sign_in_words
 
 
 def model(harm="harm", **keys):
@@ -117,3 +118,21 @@ def test_valuing_a_run_says_it_too(tmp_path, capsys):
     )
     value(tmp_path / "run")
     assert "QALYs and costs move with them" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("values", "crossings", "words"),
+    [
+        ((-1, 1, 3), (12.3456,), "changes sign at 12.3"),
+        ((30, 20, 10), (), "keeps its sign (a straight line would cross zero at about 25)"),
+        ((-4, -14, -20), (), "keeps its sign (a straight line would cross zero at about 8)"),
+        ((12, 11, 10), (), "keeps its sign (a straight line would cross zero at about 70)"),
+        ((12.5, 11.5, 10.5), (), "keeps its sign"),  # Zero is over five ranges away.
+        ((30, 5, 10), (), "keeps its sign"),  # It has turned away from zero.
+        ((30, 10, 10), (), "keeps its sign"),
+    ],
+)
+def test_where_a_change_is_said_to_cross_zero(values, crossings, words):
+    """The values are those at 10, 15 and 20."""
+    outcome = HeadlineOutcome("sale", "life_years", True, values, crossings)
+    assert _sign_in_words(outcome, 10, 20) == words

@@ -1,4 +1,4 @@
-from microsim.presentation import overview, wording
+from microsim.presentation import overview_table, wording
 from microsim.results.results import view_of
 from tests.builders import means, solve, toy
 
@@ -6,10 +6,10 @@ from tests.builders import means, solve, toy
 def test_the_table_has_the_baseline_and_changes_from_it():
     results = solve(toy(scenarios={"more": {"parameters": {"quit": 0.4}}}))
     baseline, more = means(results, "deaths", by=())
-    row = overview.table(view_of(results)).loc["Deaths from all causes, 2000-2007"]
+    row = overview_table.outcome_table(view_of(results)).loc["Deaths from all causes, 2000-2007"]
     assert row.to_dict() == {
-        "baseline": wording.known(baseline),
-        "more (change)": wording.known(more - baseline, signed=True),
+        "baseline": wording.rough_amount(baseline),
+        "more (change)": wording.rough_amount(more - baseline, signed=True),
     }
     assert "People using cigarettes, 2008" in repr(results)  # Nobody in this model is an adult.
 
@@ -28,7 +28,7 @@ def test_rounding_error_is_not_shown_as_a_change():
         "risks": [{"when": {}, "relative_risk": 1.1}],
     }
     model = toy(end_year=2015, mortality=mortality, scenarios={"x": {"parameters": {"quit": 0.7}}})
-    changes = overview.table(view_of(solve(model)))["x (change)"]
+    changes = overview_table.outcome_table(view_of(solve(model)))["x (change)"]
     assert changes["Deaths from all causes, 2000-2008"] == "0"
 
 

@@ -25,7 +25,7 @@ def test_good_and_harm_are_told_apart(exact, index, ways):
         f"{deaths} {ways[0]} deaths attributable to cigarettes and {years} {ways[1]} years of life "
         f"from 2000 to the end of 2007. Counting all causes, "
         f"it means {all_causes} {ways[0]} deaths."
-    ) in answer.finding(view_of(exact), list(QUITTING)[index])
+    ) in answer.headline(view_of(exact), list(QUITTING)[index])
 
 
 def test_in_a_fixed_population_the_gain_is_told_in_years_of_life_lost():
@@ -34,18 +34,18 @@ def test_in_a_fixed_population_the_gain_is_told_in_years_of_life_lost():
     fixed = {"initial": INITIAL, "births": births, "scale_to": outside, "scale_by": "scenario"}
     results = solve(MODEL.replace(population=fixed), scenarios=["baseline", "good"])
     (change,) = means(results, "years_of_life_lost", by=(), difference=True)
-    assert f"{rounded(-change)} fewer years of life lost" in answer.finding(
+    assert f"{rounded(-change)} fewer years of life lost" in answer.headline(
         view_of(results), "good"
     )
     assert "scaled to the same population" in repr(results)
 
 
 def test_no_effect_is_said_plainly(exact):
-    assert "makes no difference" in answer.finding(view_of(exact), "same")
+    assert "makes no difference" in answer.headline(view_of(exact), "same")
 
 
 def test_of_many_scenarios_the_extremes_are_told(exact):
-    assert answer.singled_out(view_of(exact)) == ["good", "bad"]
+    assert answer.featured_scenarios(view_of(exact)) == ["good", "bad"]
 
 
 def test_noise_is_given_and_is_not_passed_off_as_an_effect():
@@ -53,8 +53,10 @@ def test_noise_is_given_and_is_not_passed_off_as_an_effect():
     results = microsim.run(MODEL, engine="agents", people=300, replications=4, scenarios=scenarios)
     good, slight = results.total("attributable_deaths", by=(), difference=True).itertuples()
     view = view_of(results)
-    assert f"({rounded(-good.upper)} to {rounded(-good.lower)})" in answer.simulated(view, "good")
+    assert f"({rounded(-good.upper)} to {rounded(-good.lower)})" in answer.simulated_result(
+        view, "good"
+    )
     assert slight.lower < 0 < slight.upper
-    assert "cannot be told from simulation noise" in answer.simulated(view, "slight")
-    assert "95% intervals of simulation noise" in answer.uncertainty(view)
-    assert "leave out uncertainty about the parameters" in answer.uncertainty(view)
+    assert "cannot be told from simulation noise" in answer.simulated_result(view, "slight")
+    assert "95% intervals of simulation noise" in answer.uncertainty_note(view)
+    assert "leave out uncertainty about the parameters" in answer.uncertainty_note(view)

@@ -8,10 +8,10 @@ import pytest
 
 import microsim
 from microsim.outcomes import equations
-from microsim.presentation import overview
-from microsim.presentation.groups import Groups
-from microsim.presentation.wording import known, known_share, known_years, rounded
-from microsim.report.scenarios import in_brief
+from microsim.presentation import overview_table
+from microsim.presentation.groups import TraitBreakdown
+from microsim.presentation.wording import rough_amount, rough_share, rough_years, rounded
+from microsim.report.scenarios import scenario_in_brief
 from microsim.results.results import view_of
 from tests.builders import means, move, solve, toy
 from tests.report.test_run import report
@@ -42,7 +42,7 @@ def test_every_scenario_leads_with_the_exact_figure(tmp_path):
             "[^“]* The simulation gives",
             text,
         )
-        row = rf"Attributable deaths, 2000-2007 .*{known(expected)} +-\S+ ±"
+        row = rf"Attributable deaths, 2000-2007 .*{rough_amount(expected)} +-\S+ ±"
         assert re.search(row, repr(results))
     assert repr(pickle.loads(pickle.dumps(results))) == repr(results)
 
@@ -50,9 +50,11 @@ def test_every_scenario_leads_with_the_exact_figure(tmp_path):
 def test_totals_count_from_the_first_year_of_the_policy():
     results = simulate()
     since = results.total("deaths", by=(), year="2003+").iloc[0]
-    row = overview.beside(view_of(results)).loc["Deaths from all causes, 2003-2007"]
-    assert row["baseline\nsimulated"] == known(since["mean"], since["upper"] - since["mean"])
-    assert row["baseline\nexact"] == known(means(solve(MODEL), "deaths", by=(), year="2003+")[0])
+    row = overview_table.full_table(view_of(results)).loc["Deaths from all causes, 2003-2007"]
+    assert row["baseline\nsimulated"] == rough_amount(since["mean"], since["upper"] - since["mean"])
+    assert row["baseline\nexact"] == rough_amount(
+        means(solve(MODEL), "deaths", by=(), year="2003+")[0]
+    )
 
 
 def as_the_release_stored_it(model, folder):
@@ -111,9 +113,9 @@ def test_each_group_and_the_gap_between_them(tmp_path):
     shares = exact.prevalence(by="education", year=2008).query("scenario == 'aid'")
     school, college, degree = shares["mean"]
     assert college > school > degree
-    assert f"{known_share(college)} for college and {known_share(degree)} for degree" in text
-    assert f"gap, college less degree {known_share(college - degree, signed=True)} " in text
-    assert f"cigarettes, 2008 school {known_share(school)} " in text
+    assert f"{rough_share(college)} for college and {rough_share(degree)} for degree" in text
+    assert f"gap, college less degree {rough_share(college - degree, signed=True)} " in text
+    assert f"cigarettes, 2008 school {rough_share(school)} " in text
 
 
 @pytest.mark.parametrize(
@@ -135,7 +137,7 @@ def test_what_a_scenario_does_to_a_gap(usual, factor, told):
         transitions=[cessation],
         scenarios={"aid": {"effects": [effect]}},
     )
-    assert told in Groups(view_of(solve(model)), "group").finding(["aid"])
+    assert told in TraitBreakdown(view_of(solve(model)), "group").headline(["aid"])
 
 
 def test_life_expectancy_and_the_cost_per_qaly_are_in_the_answer(tmp_path):
@@ -155,8 +157,11 @@ def test_life_expectancy_and_the_cost_per_qaly_are_in_the_answer(tmp_path):
     )
     text, exact = report(simulate(model), tmp_path), solve(model)
     years = exact.life_expectancy(year=2007, difference=True)["mean"][0]
-    assert f"at birth in 2007 is {known_years(years)} longer" in text
-    assert f"costs {known(exact.cost_effectiveness()['icer'][0])} EUR for each QALY gained" in text
+    assert f"at birth in 2007 is {rough_years(years)} longer" in text
+    assert (
+        f"costs {rough_amount(exact.cost_effectiveness()['icer'][0])} EUR for each QALY gained"
+        in text
+    )
     assert re.search("it is on the frontier.*it is dominated.*10,000 EUR a year in 2003-2004", text)
 
 
@@ -171,7 +176,7 @@ def test_a_scenario_is_told_whole_in_words():
             "all": AID | {"description": "All", "parameters": {"quit": 0.3}, "effects": effects}
         },
     )
-    assert in_brief(view_of(solve(model)).keys, "all") == (
+    assert scenario_in_brief(view_of(solve(model)).keys, "all") == (
         "All. A policy from 2003: cessation up 100%. Share who quit: 0.3 in place of 0.2. "
         "The probability of relapse is cut by 30% from 2004. "
         "The probability of initiation is multiplied by 1 + 0.3 * age."
