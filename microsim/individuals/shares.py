@@ -1,76 +1,108 @@
-"""How much of everyone's variance lies between groups, and between the values of a trait."""
+"""Splits everyone's variance into the shares that are due to the columns a user names in `by`.
 
-from collections import defaultdict
+This is a sequential (type I) analysis of variance, by the law of total variance. Things about a
+person are learnt one at a time, and each gets the variance that it explains beyond those before:
+
+1. each column that makes groups, such as sex, in the user's order;
+2. the rest of the person's *kind*: their year of entry, sex, age, statuses, counters and
+   categorical traits;
+3. each continuous trait that the user named;
+4. any other continuous traits.
+
+What is then left is chance. Items 2 and 4 are reported together, as other differences. Continuous
+traits come after the kind because their quadrature nodes may differ from one kind to another.
+"""
+
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from microsim.ndarrays import Array, Floats, Ints
+from microsim.individuals.sums_of_squares import (
+    MomentSums,
+    divide_or_zero,
+    number_distinct_rows,
+    rises,
+)
+from microsim.ndarrays import Floats, Ints
 
-ROUNDING = 1e-13  # Of a difference between two sums of squares, as a share of their size.
 
+class VarianceShares:
+    """Collects sums from each quadrature node in turn, and then gives the `share_` columns."""
 
-class Shares:
-    """Each share is what knowing one more thing about a person adds to what came before.
+    def __init__(self, groups: pd.DataFrame, kinds: Ints, traits: Mapping[str, int]) -> None:
+        """Prepare for some entrants, each of which is a row of people who are alike as they enter.
 
-    The columns of `groups` come first, then all else that `kind` tells apart, and then the
-    continuous traits. Those are last because their nodes may differ from kind to kind.
-    """
-
-    def __init__(self, groups: pd.DataFrame, kind: Ints, traits: Mapping[str, int]) -> None:
-        """`groups` and `kind` have a row for each entrant. `traits` gives their places."""
-        self._groups, self._traits = groups, traits
-        self._kind = numbered(kind, *(pd.factorize(groups[x])[0] for x in groups))
-        # By the values of the first few traits, [kind, outcome, sum]
-        self._sums: list[dict[tuple[float, ...], Floats | float]] = [
-            defaultdict(float) for _ in range(len(traits) + 1)
+        Args:
+            groups: The columns that make groups, with a row for each entrant.
+            kinds: The number of each entrant's kind.
+            traits: The position of each named trait among the model's continuous traits.
+        """
+        self._groups = groups
+        self._traits = traits
+        # Kinds are split further by group, so that each kind lies within one group.
+        self._kind_of_entrant = number_distinct_rows(kinds, *_codes_of_columns(groups))
+        # Item n holds the sums of each kind, apart for each set of values of the first n traits.
+        self._sums_by_trait_values: list[dict[tuple[float, ...], MomentSums]] = [
+            {} for _ in range(len(traits) + 1)
         ]
 
-    def add(self, values: Floats, sums: Floats) -> None:
-        """For a node: its [trait] values, and [entrant, outcome, sum]."""
-        by_kind, known = added_up(self._kind, sums), values[list(self._traits.values())].tolist()
-        for count, found in enumerate(self._sums):
-            found[tuple(known[:count])] += by_kind
+    def add_node(self, trait_values: Floats, entrant_sums: MomentSums) -> None:
+        """Add each entrant's sums at one node, where the continuous traits have these values."""
+        kind_sums = entrant_sums.merged(self._kind_of_entrant)
+        named_values = [float(trait_values[position]) for position in self._traits.values()]
+        for traits_known, sums in enumerate(self._sums_by_trait_values):
+            values = tuple(named_values[:traits_known])
+            if values in sums:
+                sums[values] = sums[values] + kind_sums
+            else:
+                sums[values] = kind_sums
 
     def columns(self) -> dict[str, Floats]:
-        """[outcome]"""
-        kinds = np.asarray(self._sums[0][()])
-        size, first, square, alike = kinds.sum(axis=0).T
-        of_kind = self._groups.iloc[np.unique(self._kind, return_index=True)[1]]
-        codes = [pd.factorize(of_kind[x])[0] for x in of_kind]
-        known = [over(first**2, size)]
-        known += [between(added_up(numbered(*codes[: n + 1]), kinds)) for n in range(len(codes))]
-        known += [np.sum([between(np.asarray(x)) for x in y.values()], axis=0) for y in self._sums]
-        parts = np.diff([*known, alike, square], axis=0)
-        parts[abs(parts) < ROUNDING * square] = 0
-        with np.errstate(invalid="ignore"):
-            *shares, chance = parts / parts.sum(axis=0)
-        rest = shares.pop() + shares.pop(len(codes))
-        named = zip([*self._groups, *self._traits], shares, strict=True)
-        return {
-            "share_between_groups": sum(shares[: len(codes)], 0 * chance),
-            **{f"share_from_{name}": x for name, x in named},
-            "share_from_other_differences": rest,
-            "share_from_chance": chance,
-        }
+        """Return each `share_` column, by [outcome]. Those named `share_from_` add up to 1."""
+        parts = rises(self._explained_sums_of_squares())
+        with np.errstate(invalid="ignore"):  # An outcome that does not vary has shares of NaN.
+            shares = parts / parts.sum(axis=0)
+
+        group_count = len(self._groups.columns)
+        from_groups = shares[:group_count]
+        from_kind, *from_traits, from_other_traits, from_chance = shares[group_count:]
+
+        between_groups = np.where(np.isnan(from_chance), np.nan, from_groups.sum(axis=0))
+        columns = {"share_between_groups": between_groups}
+        names = [*self._groups, *self._traits]
+        for name, share in zip(names, [*from_groups, *from_traits], strict=True):
+            columns[f"share_from_{name}"] = share
+        columns["share_from_other_differences"] = from_other_traits + from_kind
+        columns["share_from_chance"] = from_chance
+        return columns
+
+    def _explained_sums_of_squares(self) -> list[Floats]:
+        """Return the sum of squares that is explained as each thing is learnt, by [outcome]."""
+        kind_sums = self._sums_by_trait_values[0][()]
+        everyone = kind_sums.overall()
+        explained = [divide_or_zero(everyone.total**2, everyone.weight)]  # Nothing is known yet.
+
+        _, first_entrant_of_kind = np.unique(self._kind_of_entrant, return_index=True)
+        codes = _codes_of_columns(self._groups.iloc[first_entrant_of_kind])  # [column][kind]
+        for columns_known in range(1, len(codes) + 1):
+            group_of_kind = number_distinct_rows(*codes[:columns_known])
+            explained.append(kind_sums.merged(group_of_kind).explained_by_groups())
+
+        # The kind is learnt next, and then each named trait.
+        for sums in self._sums_by_trait_values:
+            at_each_value = [part.explained_by_groups() for part in sums.values()]
+            explained.append(np.sum(at_each_value, axis=0))
+
+        explained.append(everyone.squared_means)  # Everything about the person at entry is known.
+        explained.append(everyone.squares)  # The outcome itself is known.
+        return explained
 
 
-def numbered(*columns: Array) -> Ints:
-    """A number for each distinct row."""
-    return np.unique(np.column_stack(columns), axis=0, return_inverse=True)[1].ravel()
-
-
-def added_up(index: Ints, values: Floats) -> Floats:
-    totals = np.zeros((index.max() + 1, *values.shape[1:]))
-    np.add.at(totals, index, values)
-    return totals
-
-
-def between(sums: Floats) -> Floats:
-    """[outcome] from [group, outcome, sum]: the squares of the groups' means, by their sizes."""
-    return over(sums[..., 1] ** 2, sums[..., 0]).sum(axis=0)
-
-
-def over(numerator: Floats, denominator: Floats) -> Floats:
-    return numerator / np.where(denominator == 0, np.inf, denominator)
+def _codes_of_columns(table: pd.DataFrame) -> list[Ints]:
+    """Return each column with its values replaced by whole numbers."""
+    codes = []
+    for name in table:
+        column_codes, _ = pd.factorize(table[name])
+        codes.append(column_codes)
+    return codes

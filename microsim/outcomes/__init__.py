@@ -1,1 +1,1 @@
-"""From counts to outcomes, with their Monte Carlo error."""
+"""Turns a run's counts into outcomes, such as life-years or QALYs, with their Monte Carlo error."""

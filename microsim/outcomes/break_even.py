@@ -1,79 +1,151 @@
-"""A run's answers over the range of a parameter that is not known, and where they change sign."""
+"""Threshold analysis of a run's headline outcomes, over the range of a parameter that is not known.
+
+A model names such parameters, and their ranges, under `[break_even]`. The compartment equations are
+solved at both ends of a range and at its middle. A *break-even value*, or crossing, is a value of
+the parameter at which a scenario's change from baseline passes through zero.
+"""
 
 from collections.abc import Callable, Sequence
-from functools import cache, partial
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from microsim.engines.compartment import MEASURES
 from microsim.engines.plan import Planner
 from microsim.model import Model
 from microsim.model.scenarios import BASELINE
 from microsim.ndarrays import Floats
-from microsim.outcomes.definitions import life_years
+from microsim.outcomes.definitions import life_years, measure
 from microsim.outcomes.estimates import ROUNDING
 
-DEATHS, LIFE_YEARS = "attributable_deaths", "life_years"
-_TOLERANCE = 0.002  # Of the range. A sharp bend can leave twice that error in a break-even value.
+DEATHS = "attributable_deaths"
+LIFE_YEARS = "life_years"
+
+# The accuracy of a break-even value, as a share of the range. A sharp bend can double the error.
+_TOLERANCE = 0.002
 
 
 class HeadlineOutcome(NamedTuple):
-    """A total, or its change from the baseline over the whole run."""
+    """How one scenario's total, or its change from baseline, depends on the parameter."""
 
     scenario: str
     outcome: str
     is_change: bool
-    values: tuple[float, ...]  # at the low end of the range, its middle and its high end
-    crossings: tuple[float, ...]  # the values of the parameter at which it changes sign
+    values: tuple[float, ...]  # The outcome at the low end, the middle and the high end.
+    crossings: tuple[float, ...]  # The values of the parameter at which the outcome changes sign.
 
 
 def answers(
     model: Model, parameter: str, scenarios: Sequence[str], since: int = 0
 ) -> list[HeadlineOutcome]:
-    """Those that depend on the parameter, by the equations. Totals count from `since`."""
-    planner = cache(lambda value: Planner(model.with_parameters(**{parameter: value})))
+    """Return the headline outcomes that depend on a parameter, with their break-even values.
 
-    @cache
-    def totals(scenario: str, value: float) -> dict[str, Floats]:
-        counts = planner(value).plan(scenario, solved=True).expected_counts()
-        found = {DEATHS: counts[MEASURES.index(DEATHS)], LIFE_YEARS: life_years(counts)}
-        return {name: x.sum(axis=(1, 2, 3)) for name, x in found.items()}  # by year
+    A scenario that can be compared with the baseline has two: its changes in attributable deaths
+    and in life-years, over the whole run. Any other has one: its attributable deaths from the year
+    `since` onwards.
+    """
+    solutions = _SolutionsAlongParameter(model, parameter)
+    low, high = model.break_even[parameter]
+    points = np.linspace(low, high, 3).tolist()
 
-    def answer(scenario: str, outcome: str, is_change: bool, value: float) -> float:
-        first = 0 if is_change else max(since - model.start_year, 0)
-        own = totals(scenario, value)[outcome][first:].sum()
-        found = own - totals(BASELINE, value)[outcome].sum() if is_change else own
-        return float(found) * bool(abs(found) > ROUNDING * abs(own))
-
-    points, found = np.linspace(*model.break_even[parameter], 3).tolist(), []
+    headlines = []
     for scenario in scenarios:
         is_change = scenario != BASELINE and BASELINE in scenarios
-        for outcome in (DEATHS, LIFE_YEARS) if is_change else (DEATHS,):
-            at = partial(answer, scenario, outcome, is_change)
-            if len(set(values := tuple(map(at, points)))) > 1:
-                found.append(
-                    HeadlineOutcome(scenario, outcome, is_change, values, crossings(at, points))
-                )
-    return found
+        outcomes = (DEATHS, LIFE_YEARS) if is_change else (DEATHS,)
+        for outcome in outcomes:
+            if is_change:
+                outcome_at = partial(solutions.change_from_baseline, scenario, outcome)
+            else:
+                outcome_at = partial(solutions.total_since, since, scenario, outcome)
+            values = tuple(outcome_at(point) for point in points)
+            depends_on_parameter = len(set(values)) > 1
+            if depends_on_parameter:
+                roots = crossings(outcome_at, points)
+                headlines.append(HeadlineOutcome(scenario, outcome, is_change, values, roots))
+    return headlines
+
+
+class _SolutionsAlongParameter:
+    """Solves the compartment equations, at most once for each scenario and parameter value."""
+
+    def __init__(self, model: Model, parameter: str) -> None:
+        self._model = model
+        self._parameter = parameter
+        self._planners: dict[float, Planner] = {}  # By the parameter's value.
+        self._solved: dict[tuple[str, float], dict[str, Floats]] = {}  # By scenario and value.
+
+    def total_since(self, year: int, scenario: str, outcome: str, value: float) -> float:
+        """Return a scenario's total from a year onwards, when the parameter has this value."""
+        first_step = max(year - self._model.start_year, 0)
+        return float(self._yearly_totals(scenario, value)[outcome][first_step:].sum())
+
+    def change_from_baseline(self, scenario: str, outcome: str, value: float) -> float:
+        """Return a scenario's total less the baseline's, or 0 if that is mere rounding error."""
+        total = self._yearly_totals(scenario, value)[outcome].sum()
+        change = total - self._yearly_totals(BASELINE, value)[outcome].sum()
+        if abs(change) <= ROUNDING * abs(total):
+            return 0.0
+        return float(change)
+
+    def _yearly_totals(self, scenario: str, value: float) -> dict[str, Floats]:
+        """Return each outcome by [year], added over sex, age and group."""
+        if value not in self._planners:
+            changed_model = self._model.with_parameters(**{self._parameter: value})
+            self._planners[value] = Planner(changed_model)
+        if (scenario, value) not in self._solved:
+            counts = self._planners[value].plan(scenario, solved=True).expected_counts()
+            self._solved[scenario, value] = {
+                DEATHS: measure(counts, DEATHS).sum(axis=(1, 2, 3)),
+                LIFE_YEARS: life_years(counts).sum(axis=(1, 2, 3)),
+            }
+        return self._solved[scenario, value]
 
 
 def crossings(function: Callable[[float], float], points: Sequence[float]) -> tuple[float, ...]:
-    """Where a function changes sign between three points. Few calls are needed if it is smooth."""
-    tolerance, found = _TOLERANCE * (points[-1] - points[0]), []
-    for low, high in pairwise(x for x in points if function(x)):
+    """Return the roots of a function, wherever its sign differs between neighbouring points.
+
+    There must be three points, in rising order. A point at which the function is zero is passed
+    over. The function should cache its values, since it is asked for each of them many times.
+    """
+    tolerance = _TOLERANCE * (points[-1] - points[0])
+    signed_points = [point for point in points if function(point) != 0]
+    roots = []
+    for low, high in pairwise(signed_points):
         if function(low) * function(high) > 0:
             continue
-        third = next(x for x in points if x not in (low, high))
-        while True:  # Halve the interval until a line and a parabola agree.
-            slope = (function(high) - function(low)) / (high - low)
-            root, three = low - function(low) / slope, (low, high, third)
-            parabola = np.polynomial.Polynomial.fit(three, list(map(function, three)), 2)
-            middle = (low + high) / 2
-            if abs(middle - root - parabola(middle) / slope) < tolerance or high - low < tolerance:
-                break
-            is_below = function(low) * function(middle) <= 0
-            low, high, third = (low, middle, high) if is_below else (middle, high, low)
-        found.append(float(np.clip(root - parabola(root) / slope, low, high)))
-    return tuple(found)
+        third = next(point for point in points if point not in (low, high))
+        roots.append(_find_root(function, low, high, third, tolerance))
+    return tuple(roots)
+
+
+def _find_root(
+    function: Callable[[float], float], low: float, high: float, third: float, tolerance: float
+) -> float:
+    """Return the root between `low` and `high`, by bisection and then interpolation.
+
+    Each new point costs a solution of the equations. So bisection stops as soon as the function is
+    nearly straight: when the chord from `low` to `high` puts the root where the parabola through
+    those points and a `third` does. A smooth function often needs no new point at all.
+    """
+    while True:
+        slope = (function(high) - function(low)) / (high - low)
+        chord_root = low - function(low) / slope
+
+        known_points = (low, high, third)
+        heights = [function(point) for point in known_points]
+        parabola = np.polynomial.Polynomial.fit(known_points, heights, deg=2)
+        middle = (low + high) / 2
+        parabola_root = middle - parabola(middle) / slope  # One Newton step from the middle.
+
+        if abs(parabola_root - chord_root) < tolerance or high - low < tolerance:
+            refined_root = chord_root - parabola(chord_root) / slope
+            return float(np.clip(refined_root, low, high))
+
+        # Keep the half that holds the root. The end that is dropped becomes the third point.
+        if function(low) * function(middle) <= 0:
+            third = high
+            high = middle
+        else:
+            third = low
+            low = middle

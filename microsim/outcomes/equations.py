@@ -1,4 +1,8 @@
-"""The compartment equations' answer to the question that a simulation was asked."""
+"""Solves the compartment equations for a simulated run, to show the exact figures beside it.
+
+The equations give the expected number of people in each state, which is the value that a
+simulation approaches as it is given more people.
+"""
 
 from dataclasses import replace
 
@@ -11,33 +15,45 @@ from microsim.storage.axes import Piece
 from microsim.storage.folder import RunFolder
 from microsim.storage.temporary import TemporaryStore
 
-MOST_CELLS = 2e7  # Years × sexes × ages × states. A scenario of this size takes about a second.
+MOST_CELLS = 2e7  # Steps × sexes × ages × states. A scenario of this size takes about a second.
 EXACT = Options(engine="compartment")
 
 
 def solved(totals: Totals) -> Totals:
-    """Of the same scenarios, under the same valuation."""
-    run = totals.model
-    store = TemporaryStore(replace(totals.axes, measures=measures(run.model.order)))
+    """Return the equations' totals for the same scenarios, under the same valuation."""
+    run_model = totals.model
+    axes = replace(totals.axes, measures=measures(run_model.model.order))
+    store = TemporaryStore(axes)
     for scenario in totals.scenarios:
-        store.put(Piece(scenario, 0), run.plan(scenario).expected_counts())
-    return Totals(store, EXACT, totals.life_expectancy, totals.qalys_and_costs, run)
+        store.put(Piece(scenario, 0), run_model.plan(scenario).expected_counts())
+    return Totals(
+        store, EXACT, totals.never_user_life_expectancy, totals.qalys_and_costs, run_model
+    )
 
 
 def require_exact_figures(totals: Totals) -> None:
-    """Refuses unless the equations are true of the run, and quick enough to solve unasked."""
-    if totals.model.is_steered:
+    """Refuse unless the equations describe the run, and are quick enough to solve unasked.
+
+    Each message is shown as the reason why the equations were not used: "they" are the equations.
+    """
+    run_model = totals.model
+    if run_model.is_steered:
         raise InputError("Python code steers this model's people")
-    if totals.model.holds_code:  # So that a run reads the same when it is opened again.
+    # This is refused even while the code is at hand, so that a run reads the same when reopened.
+    if run_model.holds_code:
         raise InputError(
             "the model holds Python code, which a run folder does not keep; the compartment "
             "engine solves it"
         )
     if isinstance(totals.store, RunFolder) and changes_totals(totals.store.manifest):
         raise InputError("they have been corrected since this run was made, and would differ")
-    planner, (years, sexes, ages, _) = totals.model.planner, totals.axes.shape
+
+    # Each state is solved once for every quadrature node of the continuous traits.
+    planner = run_model.planner
     states = len(planner.entry.states) * len(planner.quadrature)
-    if (years - 1) * sexes * ages * states > MOST_CELLS:
+    years, sexes, ages, _ = totals.axes.shape
+    steps = years - 1
+    if steps * sexes * ages * states > MOST_CELLS:
         raise InputError(
             f"they have {states:,} states and are slow to solve; --engine compartment solves them"
         )

@@ -1,76 +1,143 @@
-"""The efficiency frontier: the scenarios that are best at some willingness to pay."""
+"""The efficiency frontier: the scenarios that are the best choice at some willingness to pay.
+
+A scenario is *dominated* if another gives at least as much health for no more money, and is better
+in one of the two. It is *extendedly dominated* if a mix of two others does that. The remaining
+scenarios are the frontier, which is the lower convex hull of the points (QALYs, costs). Along it,
+each scenario has an incremental cost-effectiveness ratio (ICER) against the next cheaper one.
+"""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from microsim.ndarrays import Floats, Ints
-from microsim.outcomes.estimates import LEVEL, estimate, linearised_ratio
+from microsim.ndarrays import Bools, Floats, Ints
+from microsim.outcomes.estimates import CONFIDENCE_LEVEL, estimate
+from microsim.outcomes.icers import error_columns, estimate_icers
 
-ON_FRONTIER, DOMINATED, EXTENDED = range(3)
-_STATUSES = np.array(["on the frontier", "dominated", "extendedly dominated"])
-_TIE = 1e-9  # Of the largest change: a smaller difference is rounding.
-_TRIALS = 400
+_ON_FRONTIER, _DOMINATED, _EXTENDEDLY_DOMINATED = range(3)
+_STATUS_NAMES = np.array(["on the frontier", "dominated", "extendedly dominated"])
+_NO_COMPARATOR = -1
+_TIE_TOLERANCE = 1e-9  # A relative difference below this is rounding error.
+_TRIALS = 400  # The number of times that the means are drawn again from their noise.
+
+
+class _Dominance(NamedTuple):
+    """Where each scenario stands among the others."""
+
+    status: Ints  # [scenario] on the frontier, dominated or extendedly dominated
+    comparator: Ints  # [scenario] the next cheaper scenario on the frontier, or _NO_COMPARATOR
 
 
 def frontier(scenarios: Sequence[str], qalys: Floats, costs: Floats, exact: bool) -> pd.DataFrame:
-    """From changes from baseline, [scenario, replication]. The cheapest comes first."""
-    health, money = qalys.mean(axis=1), costs.mean(axis=1)
-    status, cheaper = _classify(health, money)
-    gains, extra = qalys - qalys[cheaper], costs - costs[cheaper]
-    ratios = linearised_ratio(extra[..., None], gains[..., None])[..., 0]
-    ratio = estimate(np.where(cheaper[:, None] >= 0, ratios, np.nan).T, exact)
-    is_bounded = estimate(gains.T, exact)["lower"] > 0
+    """Return a row for each scenario, cheapest first, with the columns of `Results.frontier`.
+
+    Args:
+        scenarios: The scenarios' names, the baseline's included.
+        qalys: Changes from baseline, by [scenario, replication].
+        costs: Changes from baseline, by [scenario, replication].
+        exact: Whether the changes are free of Monte Carlo error.
+    """
+    mean_qalys = qalys.mean(axis=1)
+    mean_costs = costs.mean(axis=1)
+    status, comparator = _find_dominance(mean_qalys, mean_costs)
+    on_frontier = status == _ON_FRONTIER
+
+    qalys_gained = qalys - qalys[comparator]
+    extra_costs = costs - costs[comparator]
+    icers = estimate_icers(
+        extra_costs,
+        qalys_gained,
+        has_icer=comparator != _NO_COMPARATOR,
+        is_bounded=estimate(qalys_gained.T, exact)["lower"] > 0,
+        exact=exact,
+    )
+    comparator_names = [
+        None if index == _NO_COMPARATOR else scenarios[index] for index in comparator
+    ]
     table = pd.DataFrame(
         {
             "scenario": scenarios,
-            "on_frontier": status == ON_FRONTIER,
-            "icer": ratio.pop("mean"),
-            "status": _STATUSES[status],
-            "compared_with": [scenarios[x] if x >= 0 else None for x in cheaper],
-            "qalys": health,
-            "costs": money,
-            **{f"icer_{key}": np.where(is_bounded, x, np.nan) for key, x in ratio.items()},
-            "beyond_noise": exact or _is_steady(qalys, costs, status == ON_FRONTIER),
+            "on_frontier": on_frontier,
+            "icer": icers["mean"],
+            "status": _STATUS_NAMES[status],
+            "compared_with": comparator_names,
+            "qalys": mean_qalys,
+            "costs": mean_costs,
+            **error_columns("icer", icers),
+            "beyond_noise": True if exact else _keeps_place_under_noise(qalys, costs, on_frontier),
         }
     )
-    return table.iloc[np.lexsort([-health, money])].reset_index(drop=True)
+    cheapest_first = np.lexsort([-mean_qalys, mean_costs])  # At equal cost, the healthiest first.
+    return table.iloc[cheapest_first].reset_index(drop=True)
 
 
-def _classify(qalys: Floats, costs: Floats) -> tuple[Ints, Ints]:
-    """[scenario] its status, and the next cheaper scenario on the frontier or else -1."""
-    # [scenario, rival] the sign of what the rival adds
-    gain, extra = (np.sign(_beyond(x - x[:, None], _TIE * abs(x).max())) for x in (qalys, costs))
-    is_tie = (gain == 0) & (extra == 0)
-    status = np.where(((gain >= 0) & (extra <= 0) & ~is_tie).any(axis=1), DOMINATED, ON_FRONTIER)
-    first = is_tie.argmax(axis=1)  # It stands for those that tie with it.
+def _find_dominance(qalys: Floats, costs: Floats) -> _Dominance:
+    """Classify the scenarios by their mean QALYs and costs, each by [scenario]."""
+    rival_health = _signs_of_differences(qalys)  # [scenario, rival]
+    rival_cost = _signs_of_differences(costs)
+    is_tie = (rival_health == 0) & (rival_cost == 0)
+    rival_dominates = (rival_health >= 0) & (rival_cost <= 0) & ~is_tie
+    status = np.where(rival_dominates.any(axis=1), _DOMINATED, _ON_FRONTIER)
+    # Scenarios that tie in both health and cost share the place of the first of them.
+    representative = is_tie.argmax(axis=1)
 
-    def icer(start: int, end: int) -> float:
-        return float((costs[end] - costs[start]) / (qalys[end] - qalys[start]))
+    def icer(cheaper: int, dearer: int) -> float:
+        return float((costs[dearer] - costs[cheaper]) / (qalys[dearer] - qalys[cheaper]))
 
-    kept: list[int] = []
+    # Build the convex hull from the cheapest scenario up. ICERs must not fall along it, so its
+    # last scenario is dropped for as long as the next would buy QALYs at a lower price.
+    hull: list[int] = []
     for scenario in np.argsort(costs).tolist():
-        if status[scenario] == ON_FRONTIER and first[scenario] == scenario:
-            while len(kept) > 1 and icer(*kept[-2:]) > icer(kept[-1], scenario) * (1 + _TIE):
-                status[kept.pop()] = EXTENDED
-            kept.append(scenario)
-    cheaper = np.full(len(costs), -1)
-    cheaper[kept[1:]] = kept[:-1]
-    return status[first], cheaper[first]
+        if status[scenario] != _ON_FRONTIER or representative[scenario] != scenario:
+            continue
+        while len(hull) > 1:
+            last_icer = icer(hull[-2], hull[-1])
+            next_icer = icer(hull[-1], scenario)
+            icer_falls = last_icer > next_icer * (1 + _TIE_TOLERANCE)
+            if not icer_falls:
+                break
+            status[hull.pop()] = _EXTENDEDLY_DOMINATED
+        hull.append(scenario)
+
+    comparator = np.full(len(costs), _NO_COMPARATOR)
+    comparator[hull[1:]] = hull[:-1]
+    return _Dominance(status[representative], comparator[representative])
 
 
-def _beyond(differences: Floats, tolerance: float) -> Floats:
-    return np.where(abs(differences) > tolerance, differences, 0)
+def _signs_of_differences(values: Floats) -> Floats:
+    """Return the sign of (rival's value − scenario's value), by [scenario, rival]. A tie is 0."""
+    differences = values - values[:, None]
+    tolerance = _TIE_TOLERANCE * abs(values).max()
+    return np.sign(np.where(abs(differences) > tolerance, differences, 0))
 
 
-def _is_steady(qalys: Floats, costs: Floats, on_frontier: Sequence[bool]) -> Floats:
-    """Whether each keeps its place in 95% of trials of the means, from their t distribution."""
-    totals, count = np.array([qalys, costs]), qalys.shape[1]
-    if count == 1:
-        return np.zeros(len(qalys), bool)
-    random, means = np.random.default_rng(0), totals.mean(axis=-1, keepdims=True)
-    scores = random.normal(size=(count, _TRIALS)) / np.sqrt(random.chisquare(count - 1, _TRIALS))
-    trials = means + (totals - means) @ scores / np.sqrt(count)
-    places = [_classify(*trial)[0] == ON_FRONTIER for trial in np.moveaxis(trials, -1, 0)]
-    return np.equal(places, on_frontier).mean(axis=0) >= LEVEL
+def _keeps_place_under_noise(qalys: Floats, costs: Floats, on_frontier: Bools) -> Bools:
+    """Return whether each scenario stays on, or off, the frontier in 95% of trials.
+
+    A trial draws all the means at once from their multivariate t distribution, which keeps the
+    correlations between scenarios, and between QALYs and costs. With n replications:
+
+        trial = mean + Σᵢ (valueᵢ − mean) zᵢ / √(n χ²),
+
+    where each zᵢ is standard normal, and χ² has n − 1 degrees of freedom.
+    """
+    scenario_count, replications = qalys.shape
+    if replications == 1:
+        return np.zeros(scenario_count, bool)
+
+    generator = np.random.default_rng(0)  # Fixed, so that the same run gives the same table.
+    normals = generator.normal(size=(replications, _TRIALS))
+    chi_squares = generator.chisquare(replications - 1, _TRIALS)
+    multipliers = normals / np.sqrt(chi_squares)  # [replication, trial]
+
+    values = np.array([qalys, costs])  # [outcome, scenario, replication]
+    means = values.mean(axis=-1, keepdims=True)
+    trial_qalys, trial_costs = means + (values - means) @ multipliers / np.sqrt(replications)
+
+    keeps_place = []  # [trial][scenario]
+    for trial in range(_TRIALS):
+        dominance = _find_dominance(trial_qalys[:, trial], trial_costs[:, trial])
+        keeps_place.append((dominance.status == _ON_FRONTIER) == on_frontier)
+    return np.mean(keeps_place, axis=0) >= CONFIDENCE_LEVEL

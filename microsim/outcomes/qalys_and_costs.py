@@ -1,9 +1,18 @@
-"""From a run's life-years to its QALYs and costs."""
+"""Values a run's counts, as discounted QALYs, costs and net monetary benefit.
+
+In each cell of [year, sex, age, group], where a group is a combination of statuses:
+
+    QALYs       = life-years × utility
+    costs       = life-years × yearly cost + share of programme costs + Σ events × cost of each
+    net benefit = willingness to pay × QALYs − costs
+
+`PresentValues` supplies the utilities and costs, already discounted. Life-years and events are
+both valued by the age and group in which the person *began* the year's step.
+"""
 
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -14,102 +23,145 @@ from microsim.loading.toml import read_toml
 from microsim.model import Model
 from microsim.model.present_values import PresentValues
 from microsim.model.scenarios import BASELINE, Scenario
-from microsim.model.valuation import DEATH, NET_BENEFIT, VALUED, Valuation
+from microsim.model.valuation import DEATH, NET_BENEFIT, Valuation
 from microsim.ndarrays import Floats
-from microsim.outcomes.definitions import deaths_by_start
-from microsim.outcomes.run_model import RunModel, without_code
+from microsim.outcomes.definitions import deaths_by_starting_group, measure
+from microsim.outcomes.run_model import RunModel, SavedModel, with_code_stubbed
 from microsim.storage.axes import Axes
 
 
 class QalysAndCosts:
-    """Of a model, or of the data that a run folder keeps of it."""
+    """Applies a model's valuation to the counts of a run.
 
-    def __init__(self, model: Model | dict[str, Any], axes: Axes, run: RunModel) -> None:
-        self._model, self._axes, self._run = model, axes, run
-        self._moves: dict[str, dict[str, Floats]] = {}
-        self._values: dict[str, PresentValues] = {}
+    Attributes:
+        outcomes: Those of `qalys`, `costs` and `net_benefit` that can be worked out.
+        why_unavailable: The reason why the valuation cannot be applied to this run, or "".
+    """
+
+    def __init__(self, model: Model | SavedModel, axes: Axes, run_model: RunModel) -> None:
+        """`model` supplies the valuation, which need not be the one that the run was made with."""
+        self._model = model
+        self._axes = axes
+        self._run_model = run_model
+        self._present_values: dict[str, PresentValues] = {}  # By scenario.
+        self._moves_per_person: dict[str, dict[str, Floats]] = {}  # By scenario and transition.
         self.outcomes: tuple[str, ...] = ()
-        self.unavailable = ""  # why a saved valuation cannot be worked out again
-        if model.valuation if isinstance(model, Model) else model.get("valuation"):
+        self.why_unavailable = ""
+
+        valuation = model.valuation if isinstance(model, Model) else model.get("valuation")
+        if valuation:
             try:
-                self._require_moves()
+                self._require_countable_transitions()
                 self.outcomes = self.model.valuation.outcomes if self.model.valuation else ()
             except InputError as error:
-                self.unavailable = str(error)
+                self.why_unavailable = str(error)
 
     @cached_property
     def model(self) -> Model:
-        model = self._model
-        return model if isinstance(model, Model) else from_data(_saved_keys(model))
-
-    def value(self, outcome: str, scenario: str, counts: Floats, life_years: Floats) -> Floats:
-        """[year, sex, age, group], from one replication."""
-        if outcome == NET_BENEFIT:
-            qalys, costs = (self.value(x, scenario, counts, life_years) for x in VALUED)
-            return (self.of(BASELINE).willingness_to_pay or 0) * qalys - costs
-        values = self.of(scenario)
-        first = values.years[0] - self._axes.start_year
-        valued, lived = np.zeros_like(life_years), life_years[first:-1]
-        valued[first:-1] = lived * values.of_a_life_year(outcome, self._axes.groups)
-        if outcome == "costs" and scenario in values.programmes:
-            valued[first:-1] += values.programmes[scenario][:, None, None, None] * _shares(lived)
-        for event, cost in (
-            values.of_events(scenario, self._axes.groups) if outcome == "costs" else ()
-        ):
-            valued[first:-1] += cost * self._number(event, scenario, counts)[first:-1]
-        return valued
+        """The model that holds the valuation."""
+        if isinstance(self._model, Model):
+            return self._model
+        return from_data(_fields_for_valuing(self._model))
 
     def of(self, scenario: str) -> PresentValues:
-        if scenario not in self._values:
-            changes = self.model.scenarios.get(scenario, Scenario()).parameters
-            self._values[scenario] = PresentValues(self.model.with_parameters(**changes))
-        return self._values[scenario]
+        """Return the discounted utilities and costs, under a scenario's own parameters."""
+        if scenario not in self._present_values:
+            parameters = self.model.scenarios.get(scenario, Scenario()).parameters
+            self._present_values[scenario] = PresentValues(self.model.with_parameters(**parameters))
+        return self._present_values[scenario]
+
+    def value(self, outcome: str, scenario: str, counts: Floats, life_years: Floats) -> Floats:
+        """Return one replication's QALYs, costs or net benefit, by [year, sex, age, group]."""
+        if outcome == NET_BENEFIT:
+            qalys = self.value("qalys", scenario, counts, life_years)
+            costs = self.value("costs", scenario, counts, life_years)
+            willingness_to_pay = self.of(BASELINE).willingness_to_pay or 0
+            return willingness_to_pay * qalys - costs
+
+        present_values = self.of(scenario)
+        groups = self._axes.groups
+        # Valuing starts in the valuation's first year. No step starts in the run's last year.
+        valued_years = slice(present_values.years[0] - self._axes.start_year, -1)
+        lived = life_years[valued_years]
+
+        values = np.zeros_like(life_years)
+        values[valued_years] = lived * present_values.of_a_life_year(outcome, groups)
+        if outcome == "costs":
+            if scenario in present_values.programmes:
+                spending = present_values.programmes[scenario]  # [year]
+                values[valued_years] += spending[:, None, None, None] * _shares_of_year(lived)
+            for event, cost in present_values.of_events(scenario, groups):
+                events = self._count_events(event, scenario, counts)
+                values[valued_years] += cost * events[valued_years]
+        return values
 
     @property
-    def _transitions(self) -> set[str]:
-        """Those that have a cost."""
+    def _costed_transitions(self) -> set[str]:
+        """The names of the transitions that have an event cost."""
         valuation = self.model.valuation
-        return {x.event for x in valuation.event_costs} - {DEATH} if valuation else set()
+        if valuation is None:
+            return set()
+        return {cost.event for cost in valuation.event_costs} - {DEATH}
 
-    def _require_moves(self) -> None:
+    def _require_countable_transitions(self) -> None:
+        """Refuse a cost for a transition if the equations, which count them, cannot be used."""
         problems = Problems()
         with problems.at("valuation.event_costs: counting transitions takes the equations"):
-            _ = self._transitions and self._run.planner
+            if self._costed_transitions:
+                _ = self._run_model.planner  # Making the planner checks the equations.
         problems.raise_any()
 
-    def _number(self, event: str, scenario: str, counts: Floats) -> Floats:
-        """The equations' moves per person in each cell, times the run's people: it is unbiased."""
+    def _count_events(self, event: str, scenario: str, counts: Floats) -> Floats:
+        """Return the number of deaths, or of one transition, by [year, sex, age, group].
+
+        A run's counts hold no transitions. So their number is the run's population times the moves
+        that the compartment equations expect of each person, which is unbiased.
+        """
         if event == DEATH:
-            return deaths_by_start(counts)
-        if scenario not in self._moves:
-            equations = CountingMoves(*self._run.equations(scenario), self._transitions)
-            people = equations.solve()[0][0]
-            people = np.where(people > 0, people, np.inf)
-            self._moves[scenario] = {name: x / people for name, x in equations.moved.items()}
-        return counts[0] * self._moves[scenario][event]
+            return deaths_by_starting_group(counts)
+        if scenario not in self._moves_per_person:
+            self._moves_per_person[scenario] = self._solve_moves_per_person(scenario)
+        return measure(counts, "population") * self._moves_per_person[scenario][event]
+
+    def _solve_moves_per_person(self, scenario: str) -> dict[str, Floats]:
+        """Return each costed transition's moves per person, by [year, sex, age, group]."""
+        inputs = self._run_model.equation_inputs(scenario)
+        equations = CountingMoves(*inputs, self._costed_transitions)
+        expected_counts, _ = equations.solve()
+        people = measure(expected_counts, "population")
+        people = np.where(people > 0, people, np.inf)  # So that an empty cell has 0 moves each.
+        return {name: moves / people for name, moves in equations.moved.items()}
 
 
-def _shares(life_years: Floats) -> Floats:
-    """Of each year's life-years, so that any split of a programme's cost adds up to all of it."""
-    cells = (1, 2, 3)
-    weights = np.where(life_years.sum(cells, keepdims=True) > 0, life_years, 1.0)
-    return weights / weights.sum(cells, keepdims=True)
+def _shares_of_year(life_years: Floats) -> Floats:
+    """Return each cell's share of its year's life-years, by [year, sex, age, group].
+
+    A year with nobody alive is shared equally, so that a programme's cost is never lost.
+    """
+    within_year = (1, 2, 3)
+    has_anyone = life_years.sum(within_year, keepdims=True) > 0
+    weights = np.where(has_anyone, life_years, 1.0)
+    return weights / weights.sum(within_year, keepdims=True)
 
 
-def revalued(model: Model | dict[str, Any], valuation: Valuation | str | PathLike[str]) -> Model:
-    keys = vars(model) if isinstance(model, Model) else _saved_keys(model)
+def revalued(model: Model | SavedModel, valuation: Valuation | str | PathLike[str]) -> Model:
+    """Return the model with another valuation, which may be given as the path of a TOML file."""
+    fields = vars(model) if isinstance(model, Model) else _fields_for_valuing(model)
+    if valuation is None:
+        raise InputError("expected a Valuation or a file's path, not None")
     if not isinstance(valuation, str | PathLike):
-        if valuation is None:
-            raise InputError("expected a Valuation or a file's path, not None")
-        return from_data({**keys, "valuation": valuation})
-    path, problems = Path(valuation), Problems()
+        return from_data({**fields, "valuation": valuation})
+
+    path = Path(valuation)
+    problems = Problems()
     with problems.at(str(path)):
-        if set(own := read_toml(path)) != {"valuation"}:
+        contents = read_toml(path)
+        if set(contents) != {"valuation"}:
             raise InputError("should hold a [valuation] and nothing else, as the run is finished")
-        return from_data({**keys, **own}, path.parent)
+        return from_data({**fields, **contents}, path.parent)
     raise InputError(*problems)
 
 
-def _saved_keys(data: dict[str, Any]) -> dict[str, Any]:
-    """Those of a model that can value its run, though it lacks the code to do the run again."""
-    return without_code({**data, "person": None, "agent_model": None})
+def _fields_for_valuing(saved: SavedModel) -> SavedModel:
+    """Return the fields of a model that can value a saved run, even without the code to redo it."""
+    return with_code_stubbed({**saved, "person": None, "agent_model": None})

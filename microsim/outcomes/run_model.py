@@ -1,8 +1,13 @@
-"""A run's model, for the outcomes that its counts alone do not give."""
+"""Gives access to a run's model, for the outcomes that its counts alone cannot give.
+
+A run that has just finished has its `Model`. A run that is loaded from a folder has only the
+model's data, in which any Python code is replaced by its name. Such a run can still answer most
+questions, so the `Model` is rebuilt only when it is needed.
+"""
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 from microsim.engines.plan import Plan, Planner, require_equations
 from microsim.errors import InputError
@@ -13,44 +18,60 @@ from microsim.lookup.rates import Rates
 from microsim.model import Model
 from microsim.storage.axes import Axes
 
+# A model as a run folder keeps it: parsed JSON, with the keys of a model file.
+SavedModel = dict[str, Any]
+
+
+class EquationInputs(NamedTuple):
+    """The arguments with which the compartment equations are set up for one scenario."""
+
+    entry: Entry
+    rates: Rates
+    quadrature: Quadrature
+
 
 class RunModel:
-    """Of a model, or of the data that a run folder keeps of it."""
+    """The model of a run, whether it is at hand or saved.
 
-    def __init__(self, model: Model | dict[str, Any], axes: Axes) -> None:
-        self._model, self._axes = model, axes
-        self._keys = vars(model) if isinstance(model, Model) else model
-        self.last_age_is_open = self._keys["oldest"] == "open"
-        self.is_steered = bool(self._keys.get("hooks") or self._keys.get("person"))
-        self.plans: dict[str, Plan] = {}  # A run that has just finished lends its own.
+    Attributes:
+        last_age_is_open: Whether survivors stay at `max_age`, as in "100 and over", or leave.
+        is_steered: Whether hooks or a person class act on people, which no equation can follow.
+        plans: By scenario, any plans (checked arrays of rates and entrants) that are made already.
+            A run that has just finished puts its own here, to save making them again.
+    """
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __init__(self, model: Model | SavedModel, axes: Axes) -> None:
+        self._model = model
+        self._axes = axes
+        self._fields = vars(model) if isinstance(model, Model) else model
+        self.last_age_is_open = self._fields["oldest"] == "open"
+        self.is_steered = bool(self._fields.get("hooks") or self._fields.get("person"))
+        self.plans: dict[str, Plan] = {}
+
+    def __reduce__(self) -> tuple[type, tuple[Model | SavedModel, Axes]]:
+        """Pickle without the plans, which can be made again."""
         return RunModel, (self._model, self._axes)
 
     @property
     def changing(self) -> set[str]:
-        """The products and traits that some transition changes."""
-        transitions = self._keys.get("transitions", ())
-        return {name for x in transitions for name in (x["to"] if isinstance(x, dict) else x.to)}
+        """The names of the products and traits that some transition changes."""
+        names: set[str] = set()
+        for transition in self._fields.get("transitions", ()):
+            destination = transition["to"] if isinstance(transition, dict) else transition.to
+            names.update(destination)
+        return names
 
     @cached_property
     def holds_code(self) -> bool:
-        """Apart from any in its valuation."""
+        """Whether the model has Python code anywhere but in its valuation."""
         if isinstance(self._model, Model):
-            return any(not x.startswith("valuation") for x in code_places(self._model))
-        keys = {**self._model, "valuation": None}
-        return without_code(keys) != keys
-
-    def plan(self, scenario: str) -> Plan:
-        return self.plans.get(scenario) or self.planner.plan(scenario)
-
-    def equations(self, scenario: str) -> tuple[Entry, Rates, Quadrature]:
-        """What `Compartments` takes."""
-        plan = self.plan(scenario)
-        return plan.entry, plan.rates, self.planner.quadrature
+            return any(not place.startswith("valuation") for place in code_places(self._model))
+        unvalued = {**self._model, "valuation": None}
+        return with_code_stubbed(unvalued) != unvalued
 
     @cached_property
     def model(self) -> Model:
+        """The model itself. One that is rebuilt from a folder has no valuation."""
         if isinstance(self._model, Model):
             return self._model
         if self.holds_code:
@@ -59,22 +80,45 @@ class RunModel:
 
     @cached_property
     def planner(self) -> Planner:
-        """Refuses unless the equations are true of the run."""
+        """The maker of the scenarios' plans. It is refused unless the equations fit the run."""
         require_equations(self.model)
-        planner = next((x.planner for x in self.plans.values()), None) or Planner(self.model)
-        groups = planner.entry.states.groups
-        if any(list(groups[name]) != list(x) for name, x in self._axes.groups.items()):
-            raise InputError("the run's groups are no longer those of its model; run it again")
+        if self.plans:
+            first_plan = next(iter(self.plans.values()))
+            planner = first_plan.planner
+        else:
+            planner = Planner(self.model)
+        model_groups = planner.entry.states.groups
+        for name, run_levels in self._axes.groups.items():
+            if list(model_groups[name]) != list(run_levels):
+                raise InputError("the run's groups are no longer those of its model; run it again")
         return planner
 
+    def plan(self, scenario: str) -> Plan:
+        """Return a scenario's plan, making it if the run did not supply one."""
+        if scenario in self.plans:
+            return self.plans[scenario]
+        return self.planner.plan(scenario)
 
-def without_code(value: Any) -> Any:
-    """A saved model's data, in which Python code stands as a function that refuses to run."""
-    if isinstance(value, Mapping) and set(value) == {"python"} and isinstance(value["python"], str):
+    def equation_inputs(self, scenario: str) -> EquationInputs:
+        """Return what is needed to solve a scenario's compartment equations."""
+        plan = self.plan(scenario)
+        return EquationInputs(plan.entry, plan.rates, self.planner.quadrature)
+
+
+def with_code_stubbed(saved: SavedModel) -> SavedModel:
+    """Return a saved model in which each name of Python code is a function that refuses to run."""
+    return {key: _stub_code(value) for key, value in saved.items()}
+
+
+def _stub_code(value: object) -> object:
+    """Stub the code in one value. Code is saved as {"python": NAME}, and a table as {"data": …}."""
+    if isinstance(value, list):
+        return [_stub_code(item) for item in value]
+    if not isinstance(value, Mapping) or set(value) == {"data"}:
+        return value
+    if set(value) == {"python"} and isinstance(value["python"], str):
         return _not_saved
-    if isinstance(value, Mapping) and set(value) != {"data"}:
-        return {key: without_code(item) for key, item in value.items()}
-    return [without_code(item) for item in value] if isinstance(value, list) else value
+    return {key: _stub_code(item) for key, item in value.items()}
 
 
 def _not_saved() -> NoReturn:

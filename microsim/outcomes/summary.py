@@ -1,7 +1,6 @@
-"""A run's headline outcomes by scenario and year: the table of `summary.csv`."""
+"""Makes the table of `Results.summary` and `summary.csv`: outcomes by scenario and year."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,38 +14,76 @@ from microsim.outcomes.totals import Totals
 
 
 def summarise(totals: Totals, products: Sequence[str]) -> pd.DataFrame:
-    def by_year(**where: Any) -> Selection:
-        return Selection(totals.axes, ["year"], where)
+    """Return a row for each scenario, outcome and year, with its mean and change from baseline.
 
-    everyone, ages = by_year(), prevalence_ages(totals.axes.max_age)
-    products = [name for name in totals.axes.categories if name in products]
-    groups = [by_year(age=ages), *(by_year(age=ages, **{x: "current"}) for x in products)]
-    questions = [(name, everyone) for name in (*totals.outcomes, LIFE_EXPECTANCY)]
-    answers = totals.gather(questions + [("population", group) for group in groups])
-    values = dict(zip(totals.outcomes, answers, strict=False))
-    expectancy, size, *users = answers[len(totals.outcomes) :]
-    for product, using in zip(products, users, strict=True):
-        values[f"{product}_prevalence"] = linearised_ratio(using, size)
+    The outcomes are the run's totals, the adult prevalence of each of `products`, running totals
+    named `cumulative_OUTCOME`, and life expectancy at birth.
+    """
+    by_year = Selection(totals.axes, ["year"], where={})
+    yearly_totals, prevalences, life_expectancy = _gather_by_year(totals, by_year, products)
 
-    # An outcome at a time, so that thousands of replications are not copied all at once.
-    found = {name: _columns(totals, x) for name, x in values.items()}
-    for name in totals.outcomes[1:]:
-        found[f"cumulative_{name}"] = _columns(totals, everyone.accumulate(values[name]))
-    found[LIFE_EXPECTANCY] = _columns(totals, expectancy)
-    rows = pd.concat([everyone.rows.assign(outcome=name) for name in found], ignore_index=True)
-    columns = {
-        column: np.hstack([x[column] for x in found.values()]).ravel()
-        for column in found["population"]
-    }
-    table = pd.DataFrame({"scenario": totals.scenarios}).merge(rows, how="cross").assign(**columns)
+    # Each outcome is averaged in turn, so that thousands of replications are not copied at once.
+    figures = {}  # By outcome and column, [scenario, year]
+    for outcome, values in (yearly_totals | prevalences).items():
+        figures[outcome] = _means_and_differences(totals, values)
+    for outcome, values in yearly_totals.items():
+        if outcome != "population":
+            running_totals = by_year.accumulate(values)
+            figures[f"cumulative_{outcome}"] = _means_and_differences(totals, running_totals)
+    figures[LIFE_EXPECTANCY] = _means_and_differences(totals, life_expectancy)
+
+    outcomes_and_years = pd.concat(
+        [by_year.rows.assign(outcome=outcome) for outcome in figures], ignore_index=True
+    )
+    table = pd.DataFrame({"scenario": totals.scenarios}).merge(outcomes_and_years, how="cross")
+    for column in figures["population"]:
+        by_outcome = [columns[column] for columns in figures.values()]
+        table[column] = np.hstack(by_outcome).ravel()
+
+    # No step starts in the last year, so it has no death rates to give a life expectancy.
     has_no_rates = (table["outcome"] == LIFE_EXPECTANCY) & (table["year"] == totals.axes.end_year)
     return table[~has_no_rates].reset_index(drop=True)
 
 
-def _columns(totals: Totals, values: Floats) -> dict[str, Floats]:
-    """From [scenario, replication, year], the summary's columns as [scenario, year]."""
-    changes = values - (values[0] if BASELINE in totals.scenarios else np.nan)
-    columns = totals.estimate(values)
-    for name, x in totals.estimate(changes).items():
-        columns[f"difference_{name}".removesuffix("_mean")] = x
-    return {name: x.reshape(len(totals.scenarios), -1) for name, x in columns.items()}
+def _gather_by_year(
+    totals: Totals, by_year: Selection, products: Sequence[str]
+) -> tuple[dict[str, Floats], dict[str, Floats], Floats]:
+    """Return the totals, the prevalences and life expectancy, by [scenario, replication, year].
+
+    All are asked for together, so that the run's counts are read only once.
+    """
+    axes = totals.axes
+    products = [name for name in axes.categories if name in products]  # In the run's order.
+    adults = {"age": prevalence_ages(axes.max_age)}
+
+    questions = {outcome: (outcome, by_year) for outcome in (*totals.outcomes, LIFE_EXPECTANCY)}
+    questions["adults"] = ("population", Selection(axes, ["year"], adults))
+    for product in products:
+        users = Selection(axes, ["year"], {**adults, product: "current"})
+        questions[f"users of {product}"] = ("population", users)
+    answers = dict(zip(questions, totals.gather(list(questions.values())), strict=True))
+
+    yearly_totals = {outcome: answers[outcome] for outcome in totals.outcomes}
+    prevalences = {
+        f"{product}_prevalence": linearised_ratio(answers[f"users of {product}"], answers["adults"])
+        for product in products
+    }
+    return yearly_totals, prevalences, answers[LIFE_EXPECTANCY]
+
+
+def _means_and_differences(totals: Totals, values: Floats) -> dict[str, Floats]:
+    """Turn values by [scenario, replication, year] into the summary's columns, [scenario, year]."""
+    baseline = values[0] if BASELINE in totals.scenarios else np.nan
+    level = totals.estimate(values)
+    difference = totals.estimate(values - baseline)
+    columns = {
+        "mean": level["mean"],
+        "standard_error": level["standard_error"],
+        "lower": level["lower"],
+        "upper": level["upper"],
+        "difference": difference["mean"],
+        "difference_standard_error": difference["standard_error"],
+        "difference_lower": difference["lower"],
+        "difference_upper": difference["upper"],
+    }
+    return {name: column.reshape(len(totals.scenarios), -1) for name, column in columns.items()}

@@ -1,14 +1,23 @@
-"""The results that lead a report."""
+"""Chooses between a simulation's results and the exact ones, for the figures that open a report."""
 
 from microsim.results.results import Results, view_of
 
 
 def leading(results: Results) -> Results:
-    """Those of the equations, where a simulation is shown beside them."""
+    """Return the results that a report shows first.
+
+    For a simulation, these are the compartment equations' exact results for the same scenarios. If
+    the equations cannot be used, or the run is exact already, they are the results given.
+    """
     view = view_of(results)
-    if (exact := view.exact) is None:
+    exact_view = view.exact
+    if exact_view is None:
         return results
-    totals = exact.totals
-    solved = Results(totals.store, exact.options, totals.life_expectancy, results._model)
-    vars(solved)["_view"], exact.keys = exact, view.keys
-    return solved
+    totals = exact_view.totals
+    exact_results = Results(
+        totals.store, exact_view.options, totals.never_user_life_expectancy, results._model
+    )
+    # Share what is worked out already: the equations' summary, and the model as plain data.
+    exact_results._view = exact_view
+    exact_view.keys = view.keys
+    return exact_results

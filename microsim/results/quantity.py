@@ -1,7 +1,11 @@
-"""One number that a run can be asked for."""
+"""Names one number that a run can be asked for, such as the deaths that a policy averts.
 
-from collections.abc import Mapping
-from typing import Any
+Analyses that run a model many times, for its precision or its uncertainty, take a `Quantity` to say
+what they should read from each run.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import model_validator
@@ -15,10 +19,11 @@ from microsim.ndarrays import Floats
 from microsim.outcomes.definitions import LIFE_EXPECTANCY, OUTCOMES, require_outcome
 from microsim.outcomes.estimates import linearised_ratio
 from microsim.outcomes.life_expectancy import LifeExpectancy
-from microsim.outcomes.selection import Selection, prevalence_ages
+from microsim.outcomes.selection import Choice, Selection, Where, prevalence_ages
 from microsim.results.results import Results, view_of
 
-_PREVALENCE = "_prevalence"
+PREVALENCE_SUFFIX = "_prevalence"
+
 _UNITS = {
     "population": "people",
     "deaths": "deaths",
@@ -28,115 +33,234 @@ _UNITS = {
     LIFE_EXPECTANCY: "years",
     "qalys": "QALYs",
 }
+_DISCOUNTED_NAMES = {"qalys": "discounted QALYs", "costs": "discounted costs"}
 
 
 class Quantity(Part):
-    """An outcome, or `PRODUCT_prevalence`, over the people and years in `where`.
+    """One number from a run: an outcome, under one scenario, among some people and years.
 
-    The scenario is by default the first after the baseline, if there is one. For any but the
-    baseline, the quantity is the change from baseline unless `difference` is false. `versus`, such
-    as `{"sex": "male"}`, makes it a gap: it subtracts the same for that group.
+    Attributes:
+        outcome: Any outcome of `Results.total`, or `life_expectancy`, or `PRODUCT_prevalence`, such
+            as `cigarettes_prevalence`.
+        scenario: By default the first after the baseline, or the baseline if there is no other.
+        difference: Whether to subtract the baseline. It is ignored for the baseline itself.
+        where: Chooses people and years, such as `{"sex": "female", "year": "2030-2039"}`. By
+            default a total covers the whole run, and a population or a prevalence is that of the
+            last year. A prevalence is among adults. A life expectancy is at birth, in the last year
+            that has deaths.
+        versus: Makes the quantity a gap between two groups. For example, `{"sex": "male"}`
+            subtracts the figure for men who otherwise match `where`.
+
+    Example:
+        >>> import microsim
+        >>> model = microsim.load_model("us").replace(end_year=2030)
+        >>> deaths = microsim.Quantity(outcome="deaths", where={"sex": "female"})
+        >>> deaths.label(model)
+        'change in deaths under warning-labels, sex female'
+        >>> deaths.values(microsim.run(model, engine="compartment")).shape
+        (1,)
     """
 
     outcome: str = "attributable_deaths"
     scenario: str | None = None
     difference: bool = True
-    where: Named[Any] = {}
-    versus: Named[Any] = {}
+    where: Named[Choice] = {}
+    versus: Named[Choice] = {}
 
     @model_validator(mode="before")
     @classmethod
-    def _is_one_number(cls, keys: Any) -> Any:
-        if isinstance(keys, Mapping) and "by" in keys:
+    def _refuse_by(cls, arguments: object) -> object:
+        """Explain that a quantity, being one number, cannot be split into groups."""
+        if isinstance(arguments, Mapping) and "by" in arguments:
             raise ValueError(f"unknown key 'by'; {NO_BY}")
-        return keys
+        return arguments
 
     def scenarios(self, model: Model) -> list[str]:
-        """Those that have to be run. The quantity is of the last."""
-        known = [*OUTCOMES, LIFE_EXPECTANCY, *(product + _PREVALENCE for product in model.products)]
-        require_outcome(
-            self.outcome, [*known, *(model.valuation.outcomes if model.valuation else ())]
-        )
-        scenario = self.scenario or model.scenario_names[:2][-1]
-        if scenario not in model.scenario_names:
-            raise InputError(unknown("scenario", scenario, model.scenario_names))
-        return [BASELINE, scenario] if self.difference and scenario != BASELINE else [scenario]
+        """List the scenarios that have to be run to give this quantity.
+
+        Args:
+            model: The model that will be run.
+
+        Returns:
+            The quantity's own scenario, after the baseline if that is to be subtracted.
+
+        Raises:
+            InputError: If the model has no such outcome or scenario.
+        """
+        outcomes = [*OUTCOMES, LIFE_EXPECTANCY]
+        outcomes += [product + PREVALENCE_SUFFIX for product in model.products]
+        if model.valuation:
+            outcomes += model.valuation.outcomes
+        require_outcome(self.outcome, outcomes)
+
+        names = model.scenario_names
+        default_scenario = names[1] if len(names) > 1 else BASELINE
+        scenario = self.scenario or default_scenario
+        if scenario not in names:
+            raise InputError(unknown("scenario", scenario, names))
+        if self.difference and scenario != BASELINE:
+            return [BASELINE, scenario]
+        return [scenario]
 
     def label(self, model: Model) -> str:
-        *baseline, scenario = self.scenarios(model)
+        """Describe the quantity in words, as tables and charts name it.
+
+        Args:
+            model: The model, which supplies the default scenario, year and ages.
+
+        Returns:
+            Text such as "change in deaths under tax, sex female".
+        """
+        scenarios = self.scenarios(model)
         name = self.outcome.replace("life_years", "life-years").replace("_", " ")
-        name = {"qalys": "discounted QALYs", "costs": "discounted costs"}.get(name, name)
-        where = "".join(f", {key} {value}" for key, value in self._where(model).items())
+        name = _DISCOUNTED_NAMES.get(name, name)
         if self.versus:
             name = f"gap in {name}"
-            where += f", versus {', '.join(f'{key} {x}' for key, x in self.versus.items())}"
-        return f"{'change in ' if baseline else ''}{name} under {scenario}{where}"
+        if len(scenarios) > 1:
+            name = f"change in {name}"
+
+        clauses = [f"{name} under {scenarios[-1]}"]
+        where = _where_with_defaults(self, model)
+        if where:
+            clauses.append(_describe_choices(where))
+        if self.versus:
+            clauses.append(f"versus {_describe_choices(self.versus)}")
+        return ", ".join(clauses)
 
     def values(self, results: Results) -> Floats:
-        """[replication] values whose mean is the estimate, and whose spread gives its error."""
-        return change(by_scenario(totals(self, results)))
+        """Read the quantity from a run, with one value for each replication.
 
-    def _where(self, model: Model) -> Mapping[str, Any]:
-        """A population or a prevalence is that of the last year, unless another is named."""
-        columns = ["year", "sex", "age", "cohort", *model.categories]
-        for name in (*self.where, *self.versus):
-            if name in model.continuous_traits:
-                raise InputError(f"{name} is a continuous trait, which only histories keep")
-            if name not in columns:
-                complaint = unknown("column", name, columns)
-                raise InputError(f"unknown column 'by'; {NO_BY}" if name == "by" else complaint)
-            if name + _PREVALENCE == self.outcome:
-                raise InputError(f"{name} is what is being counted, so it cannot choose the people")
-        if self.outcome == LIFE_EXPECTANCY:
-            period = {} if "cohort" in self.where else {"year": model.end_year - 1}
-            return {**period, "age": 0, **self.where}
-        if self.outcome.endswith(_PREVALENCE):
-            return {"year": model.end_year, "age": prevalence_ages(model.max_age), **self.where}
-        return (
-            {"year": model.end_year, **self.where} if self.outcome == "population" else self.where
-        )
+        Args:
+            results: A run that includes the quantity's scenarios.
+
+        Returns:
+            An array whose mean is the estimate, and whose spread gives its standard error. For a
+            prevalence the values are linearised by the delta method, so that their mean is the
+            pooled share.
+        """
+        return subtract_baseline(gather_totals(self, results).by_scenario())
+
+
+class QuantityTotals(NamedTuple):
+    """The totals behind a quantity, before any ratio or difference is taken.
+
+    Both arrays are by [side, scenario, replication]. A gap has two *sides*: the people in `where`,
+    and those in `versus`. Any other quantity has one. The scenarios are `Quantity.scenarios`.
+    """
+
+    amounts: Floats  # The outcome, or for a prevalence the number of users.
+    denominators: Floats | None = None  # For a prevalence, the number of people.
+
+    def by_scenario(self) -> Floats:
+        """Return the quantity by [scenario, replication], before the baseline is subtracted."""
+        sides = self.amounts
+        if self.denominators is not None:
+            sides = linearised_ratio(self.amounts[..., None], self.denominators[..., None])[..., 0]
+        is_gap = len(sides) > 1
+        return sides[0] - sides[1] if is_gap else sides[0]
+
+    def of_replication(self, index: int) -> "QuantityTotals":
+        """Return the totals of one replication, with the same axes."""
+        if self.denominators is None:
+            return QuantityTotals(self.amounts[..., [index]])
+        return QuantityTotals(self.amounts[..., [index]], self.denominators[..., [index]])
+
+
+def join_replications(parts: Sequence[QuantityTotals]) -> QuantityTotals:
+    """Join the totals of one quantity from different replications."""
+    amounts = np.concatenate([part.amounts for part in parts], axis=-1)
+    denominators = [part.denominators for part in parts if part.denominators is not None]
+    if not denominators:
+        return QuantityTotals(amounts)
+    return QuantityTotals(amounts, np.concatenate(denominators, axis=-1))
+
+
+def gather_totals(quantity: Quantity, results: Results) -> QuantityTotals:
+    """Add up what a quantity needs from each replication of a run."""
+    scenarios = quantity.scenarios(results.model)
+    for name in scenarios:
+        if name not in results.scenarios:
+            raise InputError(f"the {quantity.label(results.model)} needs a run of {name!r}")
+    scenario_rows = [results.scenarios.index(name) for name in scenarios]
+    where = _where_with_defaults(quantity, results.model)
+    totals = view_of(results).totals
+
+    if quantity.outcome == LIFE_EXPECTANCY:
+        life_expectancy = LifeExpectancy(totals, (), where)
+        if len(life_expectancy.rows) > 1:
+            raise InputError("life expectancy is of one year or cohort, and at one age")
+        years = life_expectancy.values(quantity.versus)[scenario_rows, :, 0]
+        return QuantityTotals(years[None])  # Any gap is taken already, so there is one side.
+
+    def add_up(outcome: str, choices: list[Where]) -> Floats:
+        """Return the outcome by [choice of people, scenario, replication]."""
+        totals.require(outcome)
+        is_stock = quantity.outcome == "population"  # A prevalence pools its years instead.
+        questions = [(outcome, Selection(totals.axes, (), choice, is_stock)) for choice in choices]
+        return np.array(totals.gather(questions))[..., 0][:, scenario_rows]
+
+    sides = [where]
+    if quantity.versus:
+        sides.append({**where, **quantity.versus})
+    if not quantity.outcome.endswith(PREVALENCE_SUFFIX):
+        return QuantityTotals(add_up(quantity.outcome, sides))
+
+    product = quantity.outcome.removesuffix(PREVALENCE_SUFFIX)
+    users: list[Where] = [{**side, product: "current"} for side in sides]
+    people = add_up("population", users + sides)  # Together, to read the counts only once.
+    return QuantityTotals(amounts=people[: len(users)], denominators=people[len(users) :])
+
+
+def subtract_baseline(values: Floats) -> Floats:
+    """Return a quantity from its values under each of `Quantity.scenarios`, on the first axis.
+
+    With two scenarios, that is the second less the baseline. With one, nothing is subtracted.
+    """
+    if len(values) == 1:
+        return values[0]
+    baseline, scenario = values
+    return scenario - baseline
 
 
 def unit_of(quantity: Quantity, model: Model) -> str:
+    """Return the unit of a quantity, as the axis of a chart names it."""
     if quantity.outcome in ("costs", NET_BENEFIT):
-        return (model.valuation and model.valuation.currency) or "currency units"
-    return "share of people" if quantity.outcome.endswith(_PREVALENCE) else _UNITS[quantity.outcome]
+        currency = model.valuation.currency if model.valuation else ""
+        return currency or "currency units"
+    if quantity.outcome.endswith(PREVALENCE_SUFFIX):
+        return "share of people"
+    return _UNITS[quantity.outcome]
 
 
-def totals(quantity: Quantity, results: Results) -> Floats:
-    """[part, scenario, replication] its total; or a prevalence's users and all their group.
-
-    A gap in prevalence has those two parts for each of its groups.
-    """
-    needed = quantity.scenarios(results.model)
-    if missing := [name for name in needed if name not in results.scenarios]:
-        raise InputError(f"the {quantity.label(results.model)} needs a run of {missing[0]!r}")
-    rows = [results.scenarios.index(name) for name in needed]
-    outcome, where = quantity.outcome, quantity._where(results.model)
-    found = view_of(results).totals
-    if outcome == LIFE_EXPECTANCY:
-        if len((question := LifeExpectancy(found, (), where)).rows) > 1:
-            raise InputError("life expectancy is of one year or cohort, and at one age")
-        return question.values(quantity.versus)[rows][None, ..., 0]
-    groups = [where, {**where, **quantity.versus}] if quantity.versus else [where]
-    if is_share := outcome.endswith(_PREVALENCE):
-        using = {outcome.removesuffix(_PREVALENCE): "current"}
-        groups = [x for group in groups for x in ({**group, **using}, group)]
-    stock, outcome = outcome == "population", "population" if is_share else outcome
-    found.require(outcome)
-    values = found.gather([(outcome, Selection(found.axes, (), x, stock)) for x in groups])
-    parts = np.array(values)[..., 0][:, rows]
-    return parts if is_share else parts[:1] - parts[1:].sum(axis=0)
+def _where_with_defaults(quantity: Quantity, model: Model) -> Where:
+    """Return the quantity's `where`, checked, with its outcome's default year and age added."""
+    _require_known_columns(quantity, model)
+    defaults: dict[str, Choice] = {}
+    if quantity.outcome == LIFE_EXPECTANCY:
+        if "cohort" not in quantity.where:
+            defaults["year"] = model.end_year - 1  # The last year that has deaths.
+        defaults["age"] = 0
+    elif quantity.outcome.endswith(PREVALENCE_SUFFIX):
+        defaults["year"] = model.end_year
+        defaults["age"] = prevalence_ages(model.max_age)
+    elif quantity.outcome == "population":
+        defaults["year"] = model.end_year
+    return {**defaults, **quantity.where}
 
 
-def by_scenario(parts: Floats) -> Floats:
-    """[scenario, replication] from `totals`."""
-    if len(parts) == 1:
-        return parts[0]
-    shares = linearised_ratio(parts[::2, ..., None], parts[1::2, ..., None])[..., 0]
-    return shares[0] - shares[1:].sum(axis=0)
+def _require_known_columns(quantity: Quantity, model: Model) -> None:
+    """Refuse any column in `where` or `versus` by which the quantity cannot choose people."""
+    columns = ["year", "sex", "age", "cohort", *model.categories]
+    for name in (*quantity.where, *quantity.versus):
+        if name in model.continuous_traits:
+            raise InputError(f"{name} is a continuous trait, which only histories keep")
+        if name not in columns:
+            if name == "by":
+                raise InputError(f"unknown column 'by'; {NO_BY}")
+            raise InputError(unknown("column", name, columns))
+        if name + PREVALENCE_SUFFIX == quantity.outcome:
+            raise InputError(f"{name} is what is being counted, so it cannot choose the people")
 
 
-def change(values: Floats) -> Floats:
-    """[replication] from `by_scenario`: the last scenario's, less the baseline's if it is there."""
-    return values[-1] - values[:-1].sum(axis=0)
+def _describe_choices(where: Where) -> str:
+    return ", ".join(f"{column} {choice}" for column, choice in where.items())

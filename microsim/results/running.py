@@ -1,4 +1,4 @@
-"""From an experiment to its results."""
+"""Runs an experiment, which is a model with its options, and wraps its counts as `Results`."""
 
 from microsim.errors import warn
 from microsim.experiments.experiment import Experiment
@@ -12,8 +12,13 @@ from microsim.workers.pool import Workers
 def results_of(
     experiment: Experiment, folder: RunFolder | None = None, pool: Workers | None = None
 ) -> Results:
-    """Do an experiment's pieces, into a folder if there is one."""
-    store, notes = folder or TemporaryStore(experiment.axes), experiment.notes
+    """Give the experiment's warnings, and then run every replication of every scenario.
+
+    The counts go into `folder`, or else into temporary storage. The work is done by `pool`, or else
+    by the workers that the experiment's options ask for.
+    """
+    store = folder or TemporaryStore(experiment.axes)
+    notes = experiment.notes
     warn(*notes.warnings)
     run_pieces(experiment, store, pool or Workers(experiment.options))
     return Results(store, experiment.options, experiment.life_expectancy, experiment.model, notes)

@@ -1,8 +1,13 @@
-"""Some quantities of a model, in each of many cases that change its parameters and tables."""
+"""Runs a model many times with different inputs, and reads the same quantities from each run.
+
+Every sensitivity analysis is built on this. A *case* is one set of values for the model's inputs,
+such as one draw of a probabilistic analysis, or one point of a sweep. A `Quantity` is one number
+from a run.
+"""
 
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from contextlib import closing, suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,117 +24,167 @@ from microsim.uncertainty.over_time import OverTime
 from microsim.workers.pool import Workers
 from microsim.workers.progress import Slot
 
-Change = Callable[[Model, Mapping[str, float]], Model]
-_MOST_SHOWN = 10  # Of a case's values, in a message.
+# A function that returns a model with a case's values put into it.
+ApplyValues = Callable[[Model, Mapping[str, float]], Model]
+
+_MOST_VALUES_SHOWN = 10  # A message names about this many of a case's values.
 
 
 class Case(NamedTuple):
-    values: Mapping[str, float]
-    name: str = ""  # How a message names it.
-    first_replication: int = 0  # Cases with the same one share their random numbers.
+    """One set of values for the model's inputs. The other inputs stay as the model has them."""
+
+    values: Mapping[str, float]  # By the input's label.
+    name: str = ""  # How a message names the case, such as "draw 3".
+    first_replication: int = 0  # Cases that start at the same one use common random numbers.
 
 
-class Answer(NamedTuple):
+class CaseResult(NamedTuple):
+    """What was read from the run of one case."""
+
     values: Floats  # [quantity, replication]
-    over_time: Floats  # [line and year]
+    over_time: Floats  # The yearly figures that `OverTime.read` gives, or an empty array.
 
 
 def _with_parameters(model: Model, values: Mapping[str, float]) -> Model:
     return model.with_parameters(**values)
 
 
-class Question:
-    """What is asked in every case. `change` makes the model of a case from its values."""
+class CaseRunner:
+    """Runs a model for each of many cases.
+
+    Attributes:
+        model: The model before any case's values are put into it.
+        quantities: The quantities that are read from each run, by their labels.
+        units: The unit of each quantity, by its label.
+        scenarios: The scenarios that the quantities need, which are the ones that are run.
+        options: The options of each run.
+        is_exact: Whether the runs solve the compartment equations, and so have no noise.
+        over_time: If this is set, it reads yearly figures from each run too.
+        warnings: The warnings about the model itself, which are given once and not for each case.
+    """
 
     def __init__(
         self,
         model: Model,
         quantities: Quantity | Iterable[Quantity],
         options: Options,
-        change: Change = _with_parameters,
+        apply_values: ApplyValues = _with_parameters,
     ) -> None:
-        self.model, self._change = require_model(model), change
-        self.exact = options.engine == "compartment"
-        self.quantities = {x.label(model): x for x in as_list(quantities)}
-        self.units = {label: unit_of(x, model) for label, x in self.quantities.items()}
-        names = (name for x in self.quantities.values() for name in x.scenarios(model))
-        self.scenarios = list(dict.fromkeys(names))
+        self.model = require_model(model)
+        self.quantities = quantities_by_label(model, quantities)
+        self.units = {
+            label: unit_of(quantity, model) for label, quantity in self.quantities.items()
+        }
+        scenarios = []
+        for quantity in self.quantities.values():
+            scenarios += quantity.scenarios(model)
+        self.scenarios = list(dict.fromkeys(scenarios))
         self.options = options.replace(scenarios=self.scenarios)
-        self.over_time: OverTime | None = None  # What else to read from each case.
+        self.is_exact = options.engine == "compartment"
+        self.over_time: OverTime | None = None
+        self._apply_values = apply_values
+
         self.warnings: Sequence[str] = ()
         with suppress(InputError):  # The cases may be sound, though the model's own values are not.
             self.warnings = give_warnings(Planner(model).plans(self.scenarios).values())
 
-    def overriding(self, parameter: str) -> list[str]:
-        """The scenarios asked about that give a parameter a value of their own."""
-        scenarios = self.model.scenarios
+    def scenarios_that_set(self, parameter: str) -> list[str]:
+        """Return those of `scenarios` that give a parameter a value of their own."""
+        defined = self.model.scenarios
         return [
-            x for x in self.scenarios if x in scenarios and parameter in scenarios[x].parameters
+            name
+            for name in self.scenarios
+            if name in defined and parameter in defined[name].parameters
         ]
 
-    def answers(self, cases: Sequence[Case]) -> Floats:
-        """[replication, quantity, case]. Of cases that fail, the earliest is the one reported."""
-        found = []
-        with closing(self.each(cases)) as answers:
-            for answer in answers:
-                if isinstance(answer, InputError):
-                    raise answer
-                found.append(answer.values)
-        return np.array(found).T
+    def run_all(self, cases: Sequence[Case]) -> Floats:
+        """Return values by [replication, quantity, case], or raise the earliest case's error."""
+        values = []
+        with closing(self.run_each(cases)) as results:
+            for result in results:
+                if isinstance(result, InputError):
+                    raise result
+                values.append(result.values)
+        return np.array(values).T
 
-    def each(
+    def run_each(
         self, cases: Sequence[Case], unit: str = "run"
-    ) -> Generator[Answer | InputError, None, None]:
-        """Each case's answer, or why it has none, in the order of the cases."""
-        early, due = {}, 0
-        with Workers(self.options) as pool:
-            for (number, _), answer in pool.map(_answer, self, list(enumerate(cases)), unit):
-                early[number] = answer
-                while due in early:
-                    yield early.pop(due)
-                    due += 1
+    ) -> Generator[CaseResult | InputError, None, None]:
+        """Yield each case's result, or the error that it raised, in the order of the cases.
 
-    def answer(self, case: Case, threads: int | None = None) -> Answer:
+        `unit` is what the progress bar calls a case. Close the generator to stop the workers.
+        """
+        numbered_cases = list(enumerate(cases))
+        waiting = {}  # By number, the results of cases that finished before their turn.
+        next_in_turn = 0
+        with Workers(self.options) as pool:
+            for (number, _), result in pool.map(_result_or_error, self, numbered_cases, unit):
+                waiting[number] = result
+                while next_in_turn in waiting:
+                    yield waiting.pop(next_in_turn)
+                    next_in_turn += 1
+
+    def run_one(self, case: Case, threads: int | None = None) -> CaseResult:
+        """Run one case. If its values cause an error, the message names them."""
         try:
             return self._run(case, threads)
         except InputError as error:
-            if self._problems_unchanged(threads) == error.problems:
+            if error.problems == self._problems_of_unchanged_model(threads):
                 raise  # The case is not to blame.
-            values = [f"{name} = {value:.6g}" for name, value in case.values.items()]
-            if (more := len(values) - _MOST_SHOWN) > 1:
-                values[_MOST_SHOWN:] = [f"and {more} more"]
-            place = f"{case.name}{', ' * bool(case.name)}with {', '.join(values)}"
+            place = _describe(case)
             raise InputError(*(f"{place}: {problem}" for problem in error.problems)) from None
 
-    def _problems_unchanged(self, threads: int | None) -> tuple[str, ...]:
+    def _problems_of_unchanged_model(self, threads: int | None) -> tuple[str, ...]:
         try:
             self._run(Case({}), threads)
         except InputError as error:
             return error.problems
         return ()
 
-    def _run(self, case: Case, threads: int | None) -> Answer:
-        model = self._change(self.model, case.values)
+    def _run(self, case: Case, threads: int | None) -> CaseResult:
+        model = self._apply_values(self.model, case.values)
         experiment = Experiment(model, self.options)
         first = case.first_replication
         store = experiment.stored(range(first, first + experiment.replications), Slot(threads))
         results = Results(store, experiment.options, experiment.life_expectancy, model)
+
         values = np.array([quantity.values(results) for quantity in self.quantities.values()])
-        for label, row in zip(self.quantities, values, strict=True):
-            if not np.isfinite(row).all():
+        for label, by_replication in zip(self.quantities, values, strict=True):
+            if not np.isfinite(by_replication).all():
                 raise InputError(f"{label}: has no value, as when nobody is in its group")
-        return Answer(values, self.over_time.read(results) if self.over_time else np.empty(0))
+        over_time = np.empty(0) if self.over_time is None else self.over_time.read(results)
+        return CaseResult(values, over_time)
 
 
-def as_list(quantities: Any) -> list[Quantity]:
-    listed = list(quantities) if isinstance(quantities, Iterable) else [quantities]
-    if not listed or not all(isinstance(x, Quantity) for x in listed):
+def quantities_by_label(
+    model: Model, quantities: Quantity | Iterable[Quantity]
+) -> dict[str, Quantity]:
+    """Check a user's quantity or quantities, and return each distinct one under its label."""
+    given = list(quantities) if isinstance(quantities, Iterable) else [quantities]
+    checked = [quantity for quantity in given if isinstance(quantity, Quantity)]
+    if not given or len(checked) < len(given):
         raise InputError(f"expected a microsim.Quantity or several, not {quantities!r:.60}")
-    return listed
+    return {quantity.label(model): quantity for quantity in checked}
 
 
-def _answer(question: Question, item: tuple[int, Case], slot: Slot) -> Answer | InputError:
+def _result_or_error(
+    runner: CaseRunner, numbered_case: tuple[int, Case], slot: Slot
+) -> CaseResult | InputError:
+    """Run a case on a worker. An error is returned, so that it can be reported in its turn."""
+    _, case = numbered_case
     try:
-        return question.answer(item[1], slot.threads)
+        return runner.run_one(case, slot.threads)
     except InputError as error:
         return error
+
+
+def _describe(case: Case) -> str:
+    """Name a case for a message, as in "draw 3, with quit = 0.2"."""
+    values = [f"{label} = {value:.6g}" for label, value in case.values.items()]
+    hidden = len(values) - _MOST_VALUES_SHOWN
+    if hidden > 1:
+        values = [*values[:_MOST_VALUES_SHOWN], f"and {hidden} more"]
+    description = f"with {', '.join(values)}"
+    if case.name:
+        description = f"{case.name}, {description}"
+    return description

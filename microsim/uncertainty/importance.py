@@ -1,115 +1,30 @@
-"""Which uncertain inputs matter: one at a time, and by their shares of the variance."""
+"""Variance-based global sensitivity analysis: which uncertain inputs matter, by Sobol indices.
+
+For a quantity Y, and an input X that is independent of the other inputs,
+
+    first-order index = Var(E[Y | X]) / Var(Y)
+    total index       = E[Var(Y | all the other inputs)] / Var(Y)
+
+SALib estimates these by Saltelli's scheme, from a scrambled Sobol sequence. A point of the sequence
+gives each input a *rank* between 0 and 1, which decides that input's values.
+"""
 
 from collections.abc import Iterable
 from importlib.util import find_spec
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from microsim.engines.options import Engine, Options
-from microsim.engines.sampling import People, Sampling
+from microsim.engines.options import Options
 from microsim.errors import InputError, plain_keywords, require_count
 from microsim.model import Model
-from microsim.model.distributions import TAILS
-from microsim.ndarrays import Floats
-from microsim.outcomes.estimates import estimate
+from microsim.outcomes.estimates import varies
 from microsim.results.quantity import Quantity
-from microsim.uncertainty.cases import Case, Question
-from microsim.uncertainty.inputs import UncertainInput, UncertainInputs
-from microsim.uncertainty.members import Path
+from microsim.uncertainty.cases import Case, CaseRunner
+from microsim.uncertainty.inputs import UncertainInputs
 
-_SAMPLES = [2**power for power in range(3, 17)]
-_HALF_A_STEP = 2.0**-31  # Sobol points lie on a grid that includes 0, where a normal is infinite.
-
-
-@plain_keywords
-def tornado(
-    model: Model,
-    quantities: Quantity | Iterable[Quantity],
-    *,
-    vary: Iterable[str] | None = None,
-    engine: Engine = "compartment",
-    people: People = None,
-    replications: int | None = None,
-    seed: int = 0,
-    sampling: Sampling = "stratified",
-    threads: int | None = None,
-    workers: int | None = None,
-    scheduler: Any = None,
-) -> pd.DataFrame:
-    """Each quantity with each input in turn at the ends of its 95% interval, largest swing first.
-
-    The other inputs stay as the model has them, which gives `central`. All runs share their
-    random numbers, and `swing_standard_error` is the simulation noise that is left. A joint
-    group, a curve or a path is one input, moved the way that changes the quantity most.
-    """
-    options = Options.among(locals())
-    from scipy.special import ndtri
-
-    inputs = UncertainInputs(model, vary)
-    question = Question(model, quantities, options, inputs.apply)
-    ends = np.array([x.intervals()[:, 0] if x.is_single else [np.nan] * 2 for x in inputs])
-    cases, places = [Case({})], np.zeros((len(question.quantities), len(inputs)), int)
-    for column, (x, directions) in enumerate(zip(inputs, _steepest(question, inputs), strict=True)):
-        places[:, column] = len(cases) + 2 * np.arange(len(directions))
-        cases += [Case(x.values(end * along)) for along in directions for end in ndtri(TAILS)]
-    answers = question.answers(cases)
-    tables = []
-    for label, values, lower in zip(
-        question.quantities, answers.swapaxes(0, 1), places, strict=True
-    ):
-        at_lower, at_upper = values[:, lower], values[:, lower + 1]
-        swing = estimate(at_upper - at_lower, question.exact)
-        columns = {
-            "quantity": label,
-            "input": inputs.labels,
-            "input_lower": ends[:, 0],
-            "input_upper": ends[:, 1],
-            "central": values[:, 0].mean(),
-            "at_lower": at_lower.mean(axis=0),
-            "at_upper": at_upper.mean(axis=0),
-            "swing": swing["mean"],
-            "swing_standard_error": swing["standard_error"],
-            "unit": question.units[label],
-        }
-        tables.append(_largest_first(columns, "swing"))
-    return pd.concat(tables, ignore_index=True)
-
-
-def _steepest(question: Question, inputs: UncertainInputs) -> list[Floats]:
-    """For each input, [quantity, normal] the unit step that raises the quantity most.
-
-    1.96 such steps either way span the quantity's 95% interval, if it is near linear in them.
-    """
-    model, quantities = question.model, question.quantities.values()
-    if all(x.is_single for x in inputs):
-        return [np.ones((1, 1))] * len(inputs)
-    if not (model.hooks or model.person):  # Noise would blur the slopes.
-        options = question.options.replace(engine="compartment")
-        question = Question(model, quantities, options, inputs.apply)
-    bases, length = [_basis(x) for x in inputs], 0.01 if question.exact else 1
-    cases = [
-        Case(x.values(length * step))
-        for x, basis in zip(inputs, bases, strict=True)
-        for step in (() if x.is_single else (0 * x.mean, *basis))
-    ]
-    answers, found = iter(question.answers(cases).mean(axis=0).T), []
-    for x, basis in zip(inputs, bases, strict=True):
-        if not x.is_single:
-            centre = next(answers)
-            slopes = np.array([next(answers) - centre for _ in basis]).T @ basis
-            basis = slopes / np.linalg.norm(slopes, axis=1, keepdims=True).clip(min=1e-300)
-        found.append(basis)
-    return found
-
-
-def _basis(x: UncertainInput) -> Floats:
-    """[direction, normal]. Neighbouring years of a path matter alike, so they move together."""
-    places = np.arange(len(x.mean))
-    block = np.sqrt(places).astype(int) if isinstance(x.members[0], Path) else places
-    basis = block == np.unique(block)[:, None]
-    return basis / np.sqrt(basis.sum(axis=1, keepdims=True))
+_SAMPLE_SIZES = [2**power for power in range(3, 17)]  # A Sobol sequence balances at powers of 2.
+# Sobol points lie on a grid with steps of 2⁻³⁰. It includes 0, where a normal quantile is infinite.
+_HALF_A_GRID_STEP = 2.0**-31
 
 
 @plain_keywords
@@ -121,55 +36,77 @@ def sobol(
     vary: Iterable[str] | None = None,
     seed: int = 0,
     workers: int | None = None,
-    scheduler: Any = None,
+    scheduler: object = None,
 ) -> pd.DataFrame:
-    """The share of each quantity's variance that is due to each input, largest first.
+    """Estimate Sobol indices: the share of each quantity's variance that is due to each input.
 
-    `first_order` is the input's share alone, and `total` includes its interactions. Each has the
-    `margin` of a 95% interval. It takes `samples` * (inputs + 2) runs of the compartment engine.
+    This needs SALib, and takes `samples` × (inputs + 2) runs of the compartment engine. A joint
+    group, a curve or a random walk counts as one input.
+
+    Args:
+        model: A model with uncertain inputs.
+        quantities: The number, or numbers, to read from each run.
+        samples: The base sample size, which is a power of 2 from 8 to 65,536.
+        vary: The names of the inputs, curves or joint groups to vary. By default, all of them.
+        seed: The seed of the Sobol sequence's scrambling, and of the bootstrap.
+        workers: The number of local processes, as for `run`.
+        scheduler: A Dask scheduler's address or a client, as for `run`.
+
+    Returns:
+        A row for each `quantity` and `input`, with each quantity's largest total index first.
+        `first_order` is the input's share alone, and `total` includes its interactions.
+        `first_order_margin` and `total_margin` are the half-widths of 95% bootstrap intervals.
+        These are estimates, so they can stray outside 0 to 1.
+
+    Raises:
+        InputError: If SALib is not installed, or no input changes a quantity.
     """
     require_sobol(samples)
     from SALib.analyze.sobol import analyze
     from SALib.sample.sobol import sample
 
-    inputs, options = UncertainInputs(model, vary), Options.among(locals(), engine="compartment")
-    question = Question(model, quantities, options, change=inputs.apply)
+    inputs = UncertainInputs(model, vary)
+    options = Options.among(
+        {"engine": "compartment", "seed": seed, "workers": workers, "scheduler": scheduler}
+    )
+    runner = CaseRunner(model, quantities, options, inputs.apply)
+
     problem = {"num_vars": len(inputs), "names": inputs.labels, "bounds": [[0, 1]] * len(inputs)}
-    # SALib would take a seed of 0 for no seed at all.
-    settings = {"calc_second_order": False, "seed": options.seed + 1}
-    ranks = sample(problem, int(samples), **settings) + _HALF_A_STEP
-    cases = [Case(x, f"Sobol run {number}") for number, x in enumerate(inputs.at(ranks))]
-    (answers,) = question.answers(cases)
+    salib_seed = options.seed + 1  # SALib would take a seed of 0 for no seed at all.
+    points = sample(problem, int(samples), calc_second_order=False, seed=salib_seed)
+    ranks = points + _HALF_A_GRID_STEP  # [case, input]
+    cases = [Case(values, f"Sobol run {number}") for number, values in enumerate(inputs.at(ranks))]
+    all_values = runner.run_all(cases)[0]  # [quantity, case], of the equations' one replication
+
     tables = []
-    for label, values in zip(question.quantities, answers, strict=True):
-        if np.ptp(values) <= 1e-12 * abs(values).max():
+    for label, values in zip(runner.quantities, all_values, strict=True):
+        if not varies(values):
             raise InputError(f"{label}: no uncertain input changes it, so it has no Sobol indices")
-        found = analyze(problem, values, **settings)
-        columns = {
-            "quantity": label,
-            "input": inputs.labels,
-            "first_order": found["S1"],
-            "first_order_margin": found["S1_conf"],
-            "total": found["ST"],
-            "total_margin": found["ST_conf"],
-        }
-        tables.append(_largest_first(columns, "total"))
+        indices = analyze(problem, values, calc_second_order=False, seed=salib_seed)
+        table = pd.DataFrame(
+            {
+                "quantity": label,
+                "input": inputs.labels,
+                "first_order": indices["S1"],
+                "first_order_margin": indices["S1_conf"],
+                "total": indices["ST"],
+                "total_margin": indices["ST_conf"],
+            }
+        )
+        tables.append(table.sort_values("total", key=abs, ascending=False, kind="stable"))
     return pd.concat(tables, ignore_index=True)
 
 
 def require_sobol(samples: int) -> None:
+    """Refuse unless SALib is installed, and the sample size is one that suits a Sobol sequence."""
     if find_spec("SALib") is None:
         raise InputError(
             "Sobol indices need SALib: install tobacco-microsim with its sensitivity extra, "
             "or run pip install SALib"
         )
     require_count("samples", samples)
-    if samples not in _SAMPLES:
+    if samples not in _SAMPLE_SIZES:
         raise InputError(
-            f"samples: Sobol indices need a power of 2 from {_SAMPLES[0]} to {_SAMPLES[-1]:,}, "
-            f"such as 256, not {samples:,}"
+            f"samples: Sobol indices need a power of 2 from {_SAMPLE_SIZES[0]} to "
+            f"{_SAMPLE_SIZES[-1]:,}, such as 256, not {samples:,}"
         )
-
-
-def _largest_first(columns: dict[str, Any], by: str) -> pd.DataFrame:
-    return pd.DataFrame(columns).sort_values(by, key=abs, ascending=False, kind="stable")

@@ -1,8 +1,17 @@
-"""What can vary in a model, and how scores on a normal scale become its numbers."""
+"""The three kinds of thing that can be uncertain in a model: a single number, a curve and a path.
+
+Each is a *member* of an uncertain input, alone or in a joint group with others. Randomness is drawn
+on a normal scale, as *scores*. A member turns its scores into *numbers* in the model's own units,
+and then puts those numbers into the model's tables. Every member has these attributes:
+
+    name        The name of its parameter, table or curve in the model.
+    label       What the outputs call the member as a whole.
+    labels      What the outputs call each of its numbers.
+    covariance  The covariance of its scores, by [score, score], when it is in no joint group.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -17,92 +26,155 @@ from microsim.tables import OPEN, Table
 
 
 class Single:
-    """Its number is a parameter's value, a factor on a table, or the percentile of all its rows."""
+    """One entry of a model's `[uncertainty]`, which has one standard normal score.
+
+    The score becomes the value that has the same rank in the entry's distribution, which is inverse
+    transform sampling. That one number is any of:
+
+    - the value of a parameter;
+    - a factor on all of a table's values;
+    - a percentile, from 0 to 100, at which every row of a table is put within its own distribution.
+      This is for an entry that gives no numbers, and uses the table's `lower` and `upper` columns.
+
+    Attributes:
+        is_factor: Whether the number is a factor on a table.
+        fitted_factor: What a fit has already multiplied the table by. A drawn factor is divided by
+            this, so that the fit is not applied twice.
+    """
 
     def __init__(self, model: Model, name: str) -> None:
         entry = model.uncertainty[name]
-        self.name, self._family, self._by_row = name, entry.distribution, not entry.numbers
-        self.is_factor = name in model.tables and not self._by_row
-        kind = "percentile" if self._by_row else "factor"
-        self.label = f"{name} ({kind})" if name in model.tables else name
-        self.labels, self.covariance = [self.label], np.ones((1, 1))
-        self._arguments: Any = tuple(entry.numbers.values())
-        group = next((x for x in model.joint.values() if name in x.inputs), None)
-        self.fitted_factor = group.factors.get(name, 1.0) if group else 1.0
-        if self._by_row:
-            table = model.tables[name]
-            if group and group.means:  # A fit may have moved the values out of their intervals.
-                table = replace(table, values=table.numbers.get("lower", table.values))
-            Problems(bad_intervals(self._family, table)).raise_any()
-            lower, upper = (table.numbers[end] for end in INTERVAL)
-            self._wide = lower < upper  # [row] The others are known, and keep their values.
-            ends = zip(lower[self._wide], upper[self._wide], strict=True)
-            self._arguments = np.reshape([mean_and_sd(self._family, *x) for x in ends], (-1, 2)).T
-        elif entry.lower is not None and entry.lower == entry.upper:
-            self._family = "uniform"
-        elif entry.lower is not None:
-            self._arguments = mean_and_sd(self._family, *self._arguments)
+        group = next((group for group in model.joint.values() if name in group.inputs), None)
+        is_table = name in model.tables
+        self._is_percentile = not entry.numbers
+
+        self.name = name
+        self.label = name
+        if is_table:
+            self.label += " (percentile)" if self._is_percentile else " (factor)"
+        self.labels = [self.label]
+        self.covariance = np.ones((1, 1))
+        self.is_factor = is_table and not self._is_percentile
+        self.fitted_factor = 1.0 if group is None else group.factors.get(name, 1.0)
+
+        # The distribution: its family, and the arguments that `quantile` takes for that family.
+        self._family = entry.distribution
+        self._arguments: tuple[float | Floats, ...] = tuple(entry.numbers.values())
+        if self._is_percentile:
+            is_fitted = group is not None and bool(group.means)
+            self._match_intervals_of_rows(model.tables[name], is_fitted)
+        elif entry.lower is not None and entry.upper is not None:
+            if entry.lower == entry.upper:
+                self._family = "uniform"  # A uniform distribution of no width is a known value.
+            else:
+                self._arguments = mean_and_sd(self._family, entry.lower, entry.upper)
+
+    def _match_intervals_of_rows(self, table: Table, is_fitted: bool) -> None:
+        """Find, for each row of a table, the distribution that has the row's 95% interval."""
+        if is_fitted:  # A fit may move values out of their intervals, so check only the intervals.
+            table = replace(table, values=table.numbers.get("lower", table.values))
+        Problems(bad_intervals(self._family, table)).raise_any()
+
+        lower, upper = (table.numbers[column] for column in INTERVAL)
+        self._row_is_uncertain = lower < upper  # The other rows are known, and keep their values.
+        intervals = zip(lower[self._row_is_uncertain], upper[self._row_is_uncertain], strict=True)
+        moments = [mean_and_sd(self._family, low, high) for low, high in intervals]
+        means, sds = np.reshape(moments, (-1, 2)).T
+        self._arguments = (means, sds)
 
     def numbers(self, scores: Floats) -> Floats:
-        from scipy.special import ndtr
+        """Return the value, factor or percentile for each score."""
+        from scipy.special import ndtr  # The standard normal distribution function.
 
-        if self._by_row:
+        if self._is_percentile:
             return 100 * ndtr(scores)
         return quantile(self._family, scores, *self._arguments) / self.fitted_factor
 
-    def changed(self, tables: Mapping[str, Table], numbers: Floats) -> dict[str, Table]:
-        from scipy.special import ndtri
+    def changed_tables(self, tables: Mapping[str, Table], numbers: Floats) -> dict[str, Table]:
+        """Return this member's table, by name, with its factor or percentile applied."""
+        from scipy.special import ndtri  # The quantile function of the standard normal.
 
         table = tables[self.name]
-        values = table.values * (1 if self._by_row else numbers)
-        if self._by_row:
-            values[self._wide] = quantile(self._family, ndtri(numbers / 100), *self._arguments)
+        if self._is_percentile:
+            score = ndtri(numbers / 100)
+            values = table.values.copy()
+            values[self._row_is_uncertain] = quantile(self._family, score, *self._arguments)
+        else:
+            values = table.values * numbers
         return {self.name: table.with_values(values)}
 
 
 class CurveValues:
-    """Its numbers are a curve's values at its knots."""
+    """The values of a smooth curve at its knots.
+
+    There is a score for each value. It is added to that value on the curve's scale, such as the
+    logit. The scores' covariance is the curve's prior, in which nearby knots move together.
+    """
 
     def __init__(self, model: Model, name: str) -> None:
-        self.name, self.label, self._curve = name, f"{name} (curve)", model.curves[name]
-        table = model.tables[name]
-        self._centre = self._curve.to_scale(table.values)
-        points = table.to_frame()[list(table.columns)].to_dict("records")
-        places = (", ".join(f"{column} {x}" for column, x in point.items()) for point in points)
-        self.labels = [f"{name} ({place})" for place in places]
+        table = model.tables[name]  # A curve's values are kept in the table of the same name.
+        self._curve = model.curves[name]
+        self._values_on_scale = self._curve.to_scale(table.values)
+
+        self.name = name
+        self.label = f"{name} (curve)"
+        self.labels = []
+        for knot in table.to_frame()[list(table.columns)].to_dict("records"):
+            place = ", ".join(f"{column} {value}" for column, value in knot.items())
+            self.labels.append(f"{name} ({place})")
         self.covariance = self._curve.prior(levels(model))
 
     def numbers(self, scores: Floats) -> Floats:
-        return self._curve.from_scale(self._centre + scores)
+        """Return the curve's values, by [..., knot]."""
+        return self._curve.from_scale(self._values_on_scale + scores)
 
-    def changed(self, tables: Mapping[str, Table], numbers: Floats) -> dict[str, Table]:
+    def changed_tables(self, tables: Mapping[str, Table], numbers: Floats) -> dict[str, Table]:
+        """Return the curve's table, by name, with these values."""
         return {self.name: tables[self.name].with_values(numbers)}
 
 
 class Path:
-    """Its numbers are how far a curve has wandered by each year, on the curve's scale."""
+    """A random walk that is added to a curve, on the curve's scale, after its last steady year.
+
+    There is an independent score for each year, which is that year's step in standard deviations.
+    The numbers are how far the curve has wandered by each year.
+    """
 
     def __init__(self, model: Model, name: str) -> None:
         curve = model.curves[name]
-        self.name, self.label, self._sd = name, path_name(name), curve.wander
         years = np.arange(curve.last_steady_year + 1, model.end_year)
+        self.name = name
+        self.label = path_name(name)
         self.labels = [f"{name} (path, {year})" for year in years]
         self.covariance = np.eye(len(years))
-        self._bands = np.column_stack([[-OPEN, *years], [*(years - 1), OPEN]])
+        self._step_sd = curve.wander
+
+        # The walk's table has a row for all the years before it starts, and then one for each of
+        # its years. The last row holds for ever.
+        first_years = [-OPEN, *years]
+        last_years = [*(years - 1), OPEN]
+        self._year_bands = np.column_stack([first_years, last_years])
 
     def numbers(self, scores: Floats) -> Floats:
-        return self._sd * scores.cumsum(axis=-1)
+        """Return the distance wandered, by [..., year]."""
+        return self._step_sd * scores.cumsum(axis=-1)
 
-    def changed(self, tables: Mapping[str, Table], numbers: Floats) -> dict[str, Table]:
-        rows, values = np.arange(len(self._bands)), np.append(0, numbers)
-        return {self.label: Table(self.label, rows, values, {"year": self._bands})}
+    def changed_tables(self, tables: Mapping[str, Table], numbers: Floats) -> dict[str, Table]:
+        """Return a new table, by name, from which the curve reads its random walk."""
+        rows = np.arange(len(self._year_bands))
+        values = np.append(0, numbers)
+        return {self.label: Table(self.label, rows, values, {"year": self._year_bands})}
 
 
 Member = Single | CurveValues | Path
 
 
 def numbers_of(members: Sequence[Member], scores: Floats) -> Floats:
-    """[..., number] from [..., score], for each member in turn."""
-    stops = np.cumsum([len(member.labels) for member in members])
-    parts = zip(members, np.split(scores, stops[:-1], axis=-1), strict=True)
-    return np.concatenate([member.numbers(part) for member, part in parts], axis=-1)
+    """Turn scores into numbers for several members, whose scores lie in turn on the last axis."""
+    ends = np.cumsum([len(member.labels) for member in members])
+    scores_by_member = np.split(scores, ends[:-1], axis=-1)
+    numbers = [
+        member.numbers(own_scores)
+        for member, own_scores in zip(members, scores_by_member, strict=True)
+    ]
+    return np.concatenate(numbers, axis=-1)

@@ -4,7 +4,7 @@ import pytest
 
 import microsim
 from microsim.individuals import distribution, gains, spread, survival, twins
-from microsim.individuals.curves import _curve
+from microsim.individuals.survival_curves import _kaplan_meier
 
 
 def test_spread_describes_the_chosen_people(busy):
@@ -55,16 +55,16 @@ def test_levels_keep_the_models_order(busy):
 def test_a_worked_survival_curve():
     people = pd.DataFrame(
         {
-            "first": [0, 0, 0, 1, 5],
-            "after": [1, 2, 3, 2, 7],
+            "entry_age": [0, 0, 0, 1, 5],
+            "exit_age": [1, 2, 3, 2, 7],
             "died": [True, False, False, True, True],
         }
     )
-    curve = _curve(people, 0)
+    curve = _kaplan_meier(people, 0)
     assert curve["at_risk"].tolist() == [3, 3, 1, 0]  # It cannot cross the gap before age 5.
     assert curve["survival"].tolist() == pytest.approx([1, 2 / 3, 4 / 9, 4 / 9])
     assert curve["standard_error"][2] == pytest.approx(4 / 9 * (1 / 6 + 1 / 6) ** 0.5)
-    assert _curve(people, 5)["survival"].tolist() == [1, 1, 0]
+    assert _kaplan_meier(people, 5)["survival"].tolist() == [1, 1, 0]
 
 
 def test_survival_is_unbiased_by_late_entry_and_censoring(make_busy_model):

@@ -5,7 +5,7 @@ import pytest
 import microsim
 from microsim import InputError, Quantity
 from microsim.cli import main
-from microsim.outcomes.cost_effectiveness import compare
+from microsim.outcomes.cost_effectiveness import compare_with_baseline
 from microsim.outcomes.estimates import estimate
 from microsim.policies import General
 
@@ -163,7 +163,7 @@ def test_the_ratios_interval_covers_the_truth_and_that_of_a_fixed_denominator_do
     gains = random.normal(10, 2, (2000, 20))
     extra = 500 - 5 * (gains - 10) + random.normal(0, 20, gains.shape)
     stacked = (np.vstack([np.zeros(20), x]) for x in (gains, extra))
-    table = compare([str(x) for x in range(2001)], *stacked, exact=False)
+    table = compare_with_baseline([str(x) for x in range(2001)], *stacked, exact=False)
     assert 0.93 < ((table["icer_lower"] < 50) & (table["icer_upper"] > 50)).mean() < 0.97
     naive = estimate(extra.T / gains.mean(axis=1), exact=False)
     assert ((naive["lower"] < 50) & (naive["upper"] > 50)).mean() < 0.7
@@ -185,13 +185,13 @@ def test_the_ratios_interval_covers_the_truth_and_that_of_a_fixed_denominator_do
 )
 def test_dominance_is_named_and_has_no_ratio(gain, extra, icer, verdict):
     qalys, costs = (np.array([[100.0], [100 + x]]) for x in (gain, extra))
-    row = compare(["baseline", "new"], qalys, costs, exact=True).iloc[0]
+    row = compare_with_baseline(["baseline", "new"], qalys, costs, exact=True).iloc[0]
     assert (row["icer"], row["verdict"]) == (pytest.approx(icer, nan_ok=True), verdict)
 
 
 def test_a_gain_within_noise_gives_the_ratio_no_error():
     qalys, costs = np.array([[0.0, 0, 0], [-5, 2, 6]]), np.array([[0.0, 0, 0], [9, 10, 11]])
-    row = compare(["baseline", "new"], qalys, costs, exact=False).iloc[0]
+    row = compare_with_baseline(["baseline", "new"], qalys, costs, exact=False).iloc[0]
     assert row["icer"] == pytest.approx(10)
     assert np.isnan(row["icer_standard_error"])
     assert not row["beyond_noise"]
