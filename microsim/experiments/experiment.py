@@ -1,10 +1,16 @@
-"""An experiment: the replications of some scenarios, each of which is one piece of work."""
+"""An experiment: a model, with the scenarios and the replications of it that are to be simulated.
+
+The work is done in *pieces*, each of which is one replication of one scenario. A piece's *counts*
+are an array of [measure, year, sex, age, group]. Each scenario has a *plan*, which is its rates as
+checked lookup arrays. The arrays engine is quicker if it does several small pieces together, and
+such a set is a *lot*. How the pieces are put into lots never changes their results.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import groupby
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -18,43 +24,68 @@ from microsim.model import Model
 from microsim.model.scenarios import BASELINE
 from microsim.ndarrays import Floats
 from microsim.storage import manifest as manifests
-from microsim.storage.axes import Axes, Piece, axes_of
-from microsim.storage.manifest import RunNotes
+from microsim.storage.axes import Axes, Piece, all_pieces, axes_of
+from microsim.storage.manifest import Manifest, RunNotes
 from microsim.storage.temporary import TemporaryStore
 from microsim.workers.progress import Slot
 
 DEFAULT_REPLICATIONS = 10
 
-# Replications are simulated together up to this many, bytes of counts, and these people.
-_MOST_TOGETHER, _MOST_TALLY, _MOST_PEOPLE = 32, 16 << 20, 1_400_000
+# The limits on one lot, for each of its scenarios.
+_MOST_REPLICATIONS_IN_LOT = 32
+_MOST_BYTES_OF_COUNTS_IN_LOT = 16 * 2**20
+_MOST_PEOPLE_IN_LOT = 1_400_000
+
+_FEWEST_LOTS_PER_WORKER = 4  # With fewer, some workers would be idle for long at the end.
+_WORKERS_ASSUMED_IN_CLUSTER = 16
 
 
 class HistoryWriter(Protocol):
+    """Receives the histories of a piece's people as they are simulated."""
+
     def write(self, name: str, rows: pa.Table) -> None:
-        """Add rows to `people` or to `events`."""
+        """Add rows to the table `name`, which is "people" or "events"."""
 
 
 class Experiment:
-    """Checks everything first, so that a run which starts can finish."""
+    """The work of a run. Making one checks everything, so that a run which starts can finish.
+
+    Attributes:
+        model: The model, with never users' mortality solved if it comes from a life table.
+        options: The run's options, with the replications and the scenarios filled in.
+        replications: The number of replications of each scenario.
+        plans: The plan of each scenario that is to be run, in the model's order.
+    """
 
     def __init__(self, model: Model, options: Options) -> None:
-        # The equations have one answer, however often they are solved.
-        exact = options.engine == "compartment"
-        self.replications = 1 if exact else options.replications or DEFAULT_REPLICATIONS
+        is_deterministic = options.engine == "compartment"
+        if is_deterministic:
+            self.replications = 1
+        else:
+            self.replications = options.replications or DEFAULT_REPLICATIONS
+
         planner = Planner(model)
-        self.model, plans = planner.model, planner.plans(options.scenarios, solved=exact)
+        plans = planner.plans(options.scenarios, solved=is_deterministic)
+        self.model = planner.model
         self.plans = {name: plans[name] for name in model.scenario_names if name in plans}
         self.options = options.replace(replications=self.replications, scenarios=list(self.plans))
-        for plan in self.plans.values():
-            self.options.require_feasible(plan, min(options.workers or 1, len(self.pieces)))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """A worker is sent the model, and makes its own plans."""
+        pieces_at_once = min(options.workers or 1, len(self.pieces))
+        for plan in self.plans.values():
+            self.options.require_feasible(plan, pieces_at_once)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """A worker is sent only the model and the options, and makes its own plans."""
         return Experiment, (self.model, self.options.replace(workers=None))
 
     @property
     def pieces(self) -> list[Piece]:
-        return [Piece(name, index) for index in range(self.replications) for name in self.plans]
+        return all_pieces(list(self.plans), range(self.replications))
+
+    @property
+    def _first_plan(self) -> Plan:
+        """A plan to consult about what all the scenarios share."""
+        return next(iter(self.plans.values()))
 
     @cached_property
     def axes(self) -> Axes:
@@ -62,96 +93,100 @@ class Experiment:
 
     @cached_property
     def life_expectancy(self) -> dict[str, Floats]:
+        """By scenario, [year, sex, age, group or 1] the years that a never user has left."""
         return {name: plan.life_expectancy() for name, plan in self.plans.items()}
 
     @cached_property
     def notes(self) -> RunNotes:
-        years = {name: x.differs_from for name, x in self.plans.items() if name != BASELINE}
-        found = find_warnings(self.plans.values())
+        """The run's warnings, and the year from which each scenario differs from the baseline."""
+        differs_from = {
+            name: plan.differs_from for name, plan in self.plans.items() if name != BASELINE
+        }
+        warnings = find_warnings(self.plans.values())
         if self.options.histories:
-            found += single_life_warnings(self._first_plan.planner)
-        return RunNotes(found, years)
+            warnings += single_life_warnings(self._first_plan.planner)
+        return RunNotes(warnings, differs_from)
 
-    def manifest(self) -> manifests.Manifest:
-        """That of a run which has not finished."""
+    def manifest(self) -> Manifest:
+        """The manifest with which the run's folder begins."""
         weight = self.options.weight(self._first_plan)
         return manifests.describe(self.model, self.options, self.axes, weight, self.notes)
 
     def lots(self, pieces: Sequence[Piece], here: bool = False) -> list[list[Piece]]:
-        """The pieces in lots that share work. Each is a task for a worker, unless done `here`."""
-        options, plan = self.options, self._first_plan
-        if not self._can_share:
-            return [[piece] for piece in pieces]
-        lacking: dict[int, list[str]] = {}  # by replication
+        """Put pieces into lots, each of which is some replications of the same scenarios.
+
+        Args:
+            pieces: The pieces to be done.
+            here: Whether this process will do them all, even if the options name workers.
+        """
+        options = self.options
+        each_alone = [[piece] for piece in pieces]
+        if options.engine != "arrays" or options.histories or self.model.hooks:
+            return each_alone
+
+        scenarios_of: dict[int, list[str]] = {}  # By replication. A resumed run may lack only some.
         for piece in pieces:
-            lacking.setdefault(piece.replication, []).append(piece.scenario)
-        in_blocks = len(plan.states) * (self.model.steps + self.model.max_age)
-        size = 8 * (len(self.axes.measures) * math.prod(self.axes.shape) + in_blocks)
-        most = min(_MOST_TOGETHER, _MOST_TALLY // size, _MOST_PEOPLE // options.entering(plan))
-        if not here and (options.scheduler is not None or (options.workers or 1) > 1):
-            # A worker sends a whole lot back at once, and none should be left idle.
-            most = min(most // len(self.plans), len(lacking) // (4 * (options.workers or 16)))
-            if len(lacking) < (options.workers or 16):
-                return [[piece] for piece in pieces]
-        lots = []
-        for scenarios, alike in groupby(lacking, lacking.get):
-            numbers = list(alike)
-            for some in np.array_split(numbers, math.ceil(len(numbers) / max(most, 1))):
-                lots.append([Piece(name, x) for x in some.tolist() for name in scenarios or ()])
-        return lots
+            scenarios_of.setdefault(piece.replication, []).append(piece.scenario)
 
-    def simulate_lot(self, lot: Sequence[Piece], slot: Slot) -> Iterator[tuple[Piece, Floats]]:
-        """Each piece with its counts, as they are worked out."""
-        if len(lot) == 1:
-            yield lot[0], self.simulate(lot[0], slot)
-            return
-        from microsim.engines.arrays.together import simulate_together
+        most_replications = self._most_replications_in_memory()
+        has_workers = options.scheduler is not None or (options.workers or 1) > 1
+        if has_workers and not here:
+            workers = options.workers or _WORKERS_ASSUMED_IN_CLUSTER
+            if len(scenarios_of) < workers:
+                return each_alone
+            # A worker sends a whole lot back at once, and so holds the counts of all its scenarios.
+            most_to_send = most_replications // len(self.plans)
+            most_for_balance = len(scenarios_of) // (_FEWEST_LOTS_PER_WORKER * workers)
+            most_replications = min(most_to_send, most_for_balance)
+        return _even_lots(scenarios_of, max(most_replications, 1))
 
-        names, numbers = (list(dict.fromkeys(x)) for x in zip(*lot, strict=True))
-        plans, options = [self.plans[x] for x in names], self.options.replace(threads=slot.threads)
-        for name, number, counts in simulate_together(plans, options, numbers, slot.progress):
-            yield Piece(name, number), counts
-
-    def stored(self, replications: Sequence[int], slot: Slot) -> TemporaryStore:
-        """The counts of these replications of every scenario, numbered from 0."""
-        store = TemporaryStore(self.axes)
-        for lot in self.lots([Piece(name, x) for x in replications for name in self.plans], True):
-            for (name, number), counts in self.simulate_lot(lot, Slot(slot.threads)):
-                store.put(Piece(name, replications.index(number)), counts)
-        return store
-
-    @property
-    def _first_plan(self) -> Plan:
-        return next(iter(self.plans.values()))
-
-    @property
-    def _can_share(self) -> bool:
-        return self.options.engine == "arrays" and not (self.options.histories or self.model.hooks)
+    def _most_replications_in_memory(self) -> int:
+        """How many replications of one scenario may be simulated together. It may be 0."""
+        plan = self._first_plan
+        counts = len(self.axes.measures) * math.prod(self.axes.shape)
+        cohorts = self.model.steps + self.model.max_age  # The engine also counts these by state.
+        bytes_per_replication = 8 * (counts + len(plan.states) * cohorts)
+        return min(
+            _MOST_REPLICATIONS_IN_LOT,
+            _MOST_BYTES_OF_COUNTS_IN_LOT // bytes_per_replication,
+            _MOST_PEOPLE_IN_LOT // self.options.entering(plan),
+        )
 
     def simulate(
         self, piece: Piece, slot: Slot | None = None, histories: HistoryWriter | None = None
     ) -> Floats:
-        """A piece's counts: [measure, year, sex, age, group]."""
-        plan, options = self.plans[piece.scenario], self.options
-        threads, progress = slot or Slot(options.threads)
+        """Simulate one piece, and return its counts.
+
+        Args:
+            piece: The scenario and the replication.
+            slot: How many threads to use, and whom to tell of progress.
+            histories: Where to send the people's histories, if they are wanted.
+        """
+        plan = self.plans[piece.scenario]
+        options = self.options
         if options.engine == "compartment":
             return plan.expected_counts()
-        simulation = (self.model.agent_model or engine_class(options.engine))(
+
+        slot = slot or Slot(options.threads)
+        simulation_class = self.model.agent_model or engine_class(options.engine)
+        simulation = simulation_class(
             plan,
-            **options.model_dump(include={"people", "seed", "sampling"}),
+            people=options.people,
+            seed=options.seed,
+            sampling=options.sampling,
             replication=piece.replication,
-            threads=threads,
+            threads=slot.threads,
             histories=histories is not None,
             collect=False,
         )
         try:
             while simulation.running:
-                year = simulation.year
+                year_before = simulation.year
                 simulation.step()
-                if simulation.year == year:
+                if simulation.year == year_before:  # A user's subclass would loop for ever.
                     name = type(simulation).__name__
                     raise InputError(f"{name}.step must call super().step(), or no year passes")
-                progress((simulation.year - self.model.start_year) / self.model.steps)
+                slot.progress((simulation.year - self.model.start_year) / self.model.steps)
                 if histories:
                     for rows in simulation.recorder.take_events():
                         histories.write("events", rows)
@@ -161,3 +196,39 @@ class Experiment:
             return simulation.counts()
         finally:
             simulation.close()
+
+    def simulate_lot(self, lot: Sequence[Piece], slot: Slot) -> Iterator[tuple[Piece, Floats]]:
+        """Simulate one of the `lots`, and yield each piece with its counts as it is finished."""
+        if len(lot) == 1:
+            yield lot[0], self.simulate(lot[0], slot)
+            return
+        from microsim.engines.arrays.together import simulate_together  # Numba is slow to import.
+
+        scenarios = dict.fromkeys(piece.scenario for piece in lot)
+        replications = list(dict.fromkeys(piece.replication for piece in lot))
+        plans = [self.plans[scenario] for scenario in scenarios]
+        options = self.options.replace(threads=slot.threads)
+        finished = simulate_together(plans, options, replications, slot.progress)
+        for scenario, replication, counts in finished:
+            yield Piece(scenario, replication), counts
+
+    def stored(self, replications: Sequence[int], slot: Slot) -> TemporaryStore:
+        """Simulate some replications of every scenario here, and store them numbered from 0."""
+        store = TemporaryStore(self.axes)
+        pieces = all_pieces(list(self.plans), replications)
+        without_progress = Slot(slot.threads)
+        for lot in self.lots(pieces, here=True):
+            for piece, counts in self.simulate_lot(lot, without_progress):
+                store.put(Piece(piece.scenario, replications.index(piece.replication)), counts)
+        return store
+
+
+def _even_lots(scenarios_of: dict[int, list[str]], most_replications: int) -> list[list[Piece]]:
+    """Split each stretch of replications that need the same scenarios into nearly equal lots."""
+    lots = []
+    for scenarios, stretch in groupby(scenarios_of, key=lambda number: scenarios_of[number]):
+        replications = list(stretch)
+        lot_count = math.ceil(len(replications) / most_replications)
+        for in_one_lot in np.array_split(replications, lot_count):
+            lots.append(all_pieces(scenarios, in_one_lot.tolist()))
+    return lots

@@ -1,8 +1,13 @@
-"""Doing the pieces of an experiment."""
+"""Hands the work of an experiment to a pool of workers, and keeps what comes back.
 
-from collections.abc import Callable, Iterator
+The work is in *pieces*, each of which is one replication of one scenario. A worker is given a *lot*
+of one or more pieces at a time. With histories, every piece is a lot by itself. A pool may also be
+just this process.
+"""
+
+from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import pyarrow as pa
 
@@ -11,53 +16,75 @@ from microsim.ndarrays import Floats
 from microsim.storage.axes import Piece
 from microsim.storage.digests import PieceDigest, combine
 from microsim.storage.folder import RunFolder
-from microsim.storage.parquet import HISTORIES, HistoryFiles
+from microsim.storage.parquet import HISTORIES, HistoryFiles, HistorySink
 from microsim.storage.temporary import TemporaryStore
 from microsim.workers.pool import Workers
 from microsim.workers.progress import Slot
 
-# A piece, its counts, its digest, and any files of histories that are not yet on the caller's disk.
-_Finished = tuple[Piece, Floats, str, dict[str, pa.Buffer]]
-_Sink = Callable[[str, Piece], Any]
+
+class _FinishedPiece(NamedTuple):
+    """What a worker sends back for a run folder to keep."""
+
+    piece: Piece
+    counts: Floats  # [measure, year, sex, age, group]
+    digest: str
+    files: dict[str, pa.Buffer]  # Any files of histories that are not yet on the folder's disk.
 
 
 def run_pieces(experiment: Experiment, store: RunFolder | TemporaryStore, pool: Workers) -> None:
-    """Do those that the store lacks, and keep each as it arrives."""
+    """Simulate the pieces that the store lacks, and put each in it as it arrives."""
     if isinstance(store, TemporaryStore):
-        for piece, counts in pool.map_lots(
-            Experiment.simulate_lot, experiment, experiment.lots(experiment.pieces)
-        ):
+        lots = experiment.lots(experiment.pieces)
+        for piece, counts in pool.map_lots(Experiment.simulate_lot, experiment, lots):
             store.put(piece, counts)
         return
-    task = partial(_finished, store.draft if pool.in_process else None)
-    for finished in pool.map_lots(task, experiment, experiment.lots(store.missing())):
-        store.put(*finished)
+
+    # Another process may share no disk with this one, so only this one writes to the folder.
+    sink = store.draft if pool.in_process else None
+    lots = experiment.lots(store.missing())
+    for finished in pool.map_lots(partial(_simulate_for_folder, sink), experiment, lots):
+        store.put(finished.piece, finished.counts, finished.digest, finished.files)
 
 
 def digest_of(experiment: Experiment, pool: Workers) -> str:
-    """Do all the pieces, and keep nothing but the digest that a run folder would have."""
-    digests = dict(pool.map_lots(_digests, experiment, experiment.lots(experiment.pieces)))
+    """Simulate all the pieces, and keep nothing but the digest that a run folder would have."""
+    lots = experiment.lots(experiment.pieces)
+    digests = dict(pool.map_lots(_simulate_for_digests, experiment, lots))
     return combine(digests[piece] for piece in experiment.pieces)
 
 
-def _digests(experiment: Experiment, lot: list[Piece], slot: Slot) -> Iterator[tuple[Piece, str]]:
-    if not experiment.options.histories:
-        yield from ((x, PieceDigest().finish(y)) for x, y in experiment.simulate_lot(lot, slot))
-        return
-    digest = PieceDigest()
-    yield lot[0], digest.finish(experiment.simulate(lot[0], slot, digest))
-
-
-def _finished(
-    sink: _Sink | None, experiment: Experiment, lot: list[Piece], slot: Slot
-) -> Iterator[_Finished]:
-    """A worker may share no disk with the caller, so it has no sink and writes to memory."""
+def _simulate_for_digests(
+    experiment: Experiment, lot: list[Piece], slot: Slot
+) -> Iterator[tuple[Piece, str]]:
+    """Simulate a lot, and yield each piece with its digest."""
     if not experiment.options.histories:
         for piece, counts in experiment.simulate_lot(lot, slot):
-            yield piece, counts, PieceDigest().finish(counts), {}
+            yield piece, PieceDigest().finish(counts)
         return
-    (piece,), digest = lot, PieceDigest()
-    buffers = {} if sink else {entry: pa.BufferOutputStream() for entry in HISTORIES}
-    with HistoryFiles(piece, sink or (lambda entry, _: buffers[entry]), digest) as files:
-        counts = experiment.simulate(piece, slot, files)
-    yield piece, counts, digest.finish(counts), {x: y.getvalue() for x, y in buffers.items()}
+
+    (piece,) = lot
+    digest = PieceDigest()
+    counts = experiment.simulate(piece, slot, digest)  # The histories go only into the digest.
+    yield piece, digest.finish(counts)
+
+
+def _simulate_for_folder(
+    sink: HistorySink | None, experiment: Experiment, lot: list[Piece], slot: Slot
+) -> Iterator[_FinishedPiece]:
+    """Simulate a lot. Histories go where `sink` says or, without one, into the result."""
+    if not experiment.options.histories:
+        for piece, counts in experiment.simulate_lot(lot, slot):
+            yield _FinishedPiece(piece, counts, PieceDigest().finish(counts), files={})
+        return
+
+    (piece,) = lot
+    digest = PieceDigest()
+    buffers = {} if sink else {table: pa.BufferOutputStream() for table in HISTORIES}
+
+    def in_memory(table: str, _: Piece) -> pa.BufferOutputStream:
+        return buffers[table]
+
+    with HistoryFiles(piece, sink or in_memory, digest) as histories:
+        counts = experiment.simulate(piece, slot, histories)
+    files = {table: buffer.getvalue() for table, buffer in buffers.items()}
+    yield _FinishedPiece(piece, counts, digest.finish(counts), files)

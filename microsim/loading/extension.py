@@ -1,79 +1,107 @@
-"""A model file that extends another model: how its keys join those of that base."""
+"""Joins the keys of a model file that `extends` another model to the keys of that *base*.
+
+- In a section, such as `parameters` or `scenarios`, each entry is added or replaces the base's
+  entry of the same name.
+- A transition replaces the base's of the same name, in its place, or else is added at the end.
+- `sources` are added to the base's.
+- `false` removes a key, or an entry of a section.
+- Any other key replaces the base's.
+"""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
-from typing import Any
 
 from microsim.errors import InputError, Problems, unknown
 from microsim.model import Model
 from microsim.model.description import Transition
 from microsim.model.joint import release
-from microsim.model.part import Part, key_path, plain_errors
+from microsim.model.part import KeyValue, Part, key_path, plain_errors
 
-_NAMES = ("parameters", "tables", "curves", "formulas")
+# The sections whose entries are read by name in expressions.
+_NAMED_INPUTS = ("parameters", "tables", "curves", "formulas")
+LEAST_LIKENESS = 0.8  # How alike two names must be, 0-1, for one to be taken as a misspelling.
 
 
-def extend(base: Model, own: Mapping[str, Any]) -> dict[str, Any]:
-    """The keys of the model that `own` makes of `base`. docs/model-file.md has the rules."""
-    keys, problems = dict(vars(base)), Problems()
+def extend(base: Model, own: Mapping[str, KeyValue]) -> dict[str, KeyValue]:
+    """The keys of the model that a file's `own` keys make of `base`. They are not yet checked."""
+    keys = dict(vars(base))
+    problems = Problems()
     for key, value in own.items():
         inherited = keys.get(key)
         with problems.at():
             if value is False and key in keys:
                 del keys[key]
             elif key == "transitions" and isinstance(value, list):
-                keys[key] = _transitions(base, value)
+                keys[key] = _joined_transitions(base, value)
             elif key == "sources" and isinstance(value, list):
                 keys[key] = [*base.sources, *value]
             elif isinstance(value, Mapping) and isinstance(inherited, Mapping | Part):
-                keys[key] = _section(key, inherited, value)
+                keys[key] = _joined_section(key, inherited, value)
             else:
                 keys[key] = value
-    problems.extend(_misspelt(base, own))
+    problems.extend(_misspelt_names(base, own))
     problems.raise_any()
+    # An input that the file replaces no longer has the uncertainty that was fitted for the base's.
     return release(vars(base), keys)
 
 
-def _section(key: str, base: Mapping[str, Any] | Part, own: Mapping[str, Any]) -> dict[str, Any]:
-    inherited = vars(base) if isinstance(base, Part) else base
+def _joined_section(
+    key: str, base_section: Mapping[str, KeyValue] | Part, own: Mapping[str, KeyValue]
+) -> dict[str, KeyValue]:
+    inherited = vars(base_section) if isinstance(base_section, Part) else base_section
     for name, entry in own.items():
         if entry is False and name not in inherited:
             raise InputError(f"{key}: cannot remove the {unknown('entry', name, inherited)}")
-    # The file's scenarios come first, because analyses take the first unless told otherwise.
-    entries = {**(own if key == "scenarios" else {}), **inherited, **own}
+
+    entries = {**inherited, **own}
+    if key == "scenarios":
+        # The file's scenarios come first, because analyses take the first unless told otherwise.
+        entries = {**own, **entries}
     return {name: entry for name, entry in entries.items() if entry is not False}
 
 
-def _transitions(base: Model, own: list[Any]) -> list[Transition]:
-    transitions, problems = list(base.transitions), Problems()
-    places = {transition.name: index for index, transition in enumerate(transitions)}
-    for index, keys in enumerate(own):
-        with problems.at(key_path("transitions", index)), plain_errors(Transition):
+def _joined_transitions(base: Model, own: list[KeyValue]) -> list[Transition]:
+    transitions = list(base.transitions)
+    not_replaced = {transition.name: position for position, transition in enumerate(transitions)}
+    problems = Problems()
+    for position, keys in enumerate(own):
+        with problems.at(key_path("transitions", position)), plain_errors(Transition):
             transition = Transition.model_validate(keys)
-            if transition.name in places:
-                transitions[places.pop(transition.name)] = transition
+            # If the file has a name twice, the second is added, so that the model refuses it.
+            if transition.name in not_replaced:
+                transitions[not_replaced.pop(transition.name)] = transition
             else:
                 transitions.append(transition)
     problems.raise_any()
     return transitions
 
 
-def _misspelt(base: Model, own: Mapping[str, Any]) -> list[str]:
-    """A new name that nothing reads, so like one of the base's that it was meant to replace it."""
-    words = set(re.findall(r"\w+", " ".join(_texts(own))))
-    return [
-        f"{key}: nothing reads {name!r}; did you mean {close[0]!r}?"
-        for key in _NAMES
-        if isinstance(own.get(key), Mapping)
-        for name in own[key]
-        if name not in words and name not in getattr(base, key) and own[key][name] is not False
-        if (close := get_close_matches(name, getattr(base, key), n=1, cutoff=0.8))
-    ]
+def _misspelt_names(base: Model, own: Mapping[str, KeyValue]) -> Iterator[str]:
+    """A problem for each new input that nothing reads, and whose name is nearly one of the base's.
+
+    Such an input was surely meant to replace the base's, and would otherwise do nothing in silence.
+    """
+    words_used = set(re.findall(r"\w+", " ".join(_texts_in(own))))
+    for key in _NAMED_INPUTS:
+        if not isinstance(own.get(key), Mapping):
+            continue
+        inherited = getattr(base, key)
+        for name, entry in own[key].items():
+            if name in words_used or name in inherited or entry is False:
+                continue
+            close_matches = get_close_matches(name, inherited, n=1, cutoff=LEAST_LIKENESS)
+            if close_matches:
+                yield f"{key}: nothing reads {name!r}; did you mean {close_matches[0]!r}?"
 
 
-def _texts(value: Any) -> list[str]:
-    if isinstance(value, Mapping | list):
-        items = value.values() if isinstance(value, Mapping) else value
-        return [text for item in items for text in _texts(item)]
-    return [value] if isinstance(value, str) else []
+def _texts_in(value: KeyValue) -> Iterator[str]:
+    """Every string among the values, at any depth. Keys are left out."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, Mapping):
+        for item in value.values():
+            yield from _texts_in(item)
+    elif isinstance(value, list):
+        for item in value:
+            yield from _texts_in(item)

@@ -1,102 +1,162 @@
-"""Looking past a model file's faults, so that its other problems are told as well."""
+"""Looks past a model file's faults, so that the user hears of its other problems at the same time.
+
+`without_faults` takes the faulty entries out, so that the rest can be checked as a whole.
+`sound_part` works the other way: it starts from almost nothing, and adds whatever will load.
+"""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from pydantic import ValidationError
 
 from microsim.errors import InputError
 from microsim.model import Model
+from microsim.model.part import KeyPath, KeyValue
 
-# The keys that a model can do without, and how far into each one a whole entry lies.
-_OPTIONAL = {
-    ("order",): 1,
-    ("oldest",): 1,
-    ("transitions",): 2,
-    ("scenarios",): 2,
-    ("uncertainty",): 2,
-    ("mortality", "risks"): 3,
-}
-_MOST_OFFERED = 100  # Of one key's entries, since each costs a check of the whole model.
-_A_BIRTH = {"data": {"sex": ["female"], "value": [1]}}
+_Keys = Mapping[str, KeyValue]  # A model file's keys, or a section of them, as the user wrote them.
+
+# A model can do without these keys, or without any one entry of these lists and sections.
+_OPTIONAL_KEYS = ("order", "oldest")
+_WITH_OPTIONAL_ENTRIES = (
+    ("transitions",),
+    ("scenarios",),
+    ("uncertainty",),
+    ("mortality", "risks"),
+)
+
+_MOST_ENTRIES_TRIED = 100  # The limit is for each key, as every try checks the whole model.
+
+# These stand in for parts of a model that it must have, until the file's own are found to be sound.
+_ONE_BIRTH = {"data": {"sex": ["female"], "value": [1]}}
+_NO_DEATHS = {"when": {}, "probability": 0}
 
 
-def without_faults(data: Mapping[str, Any], error: ValidationError) -> dict[str, Any]:
-    """The data less the unknown keys and the optional entries that the error is about."""
-    faulty = set()
+def without_faults(data: _Keys, error: ValidationError) -> dict[str, KeyValue]:
+    """A copy of the data without the unknown keys and optional entries that `error` names."""
+    faulty: set[KeyPath] = set()
     for problem in error.errors():
         path = problem["loc"]
-        if problem["type"] == "extra_forbidden":
+        if problem["type"] == "extra_forbidden":  # This is pydantic's name for an unknown key.
             faulty.add(path)
+        elif path and path[0] in _OPTIONAL_KEYS:
+            faulty.add(path[:1])
         else:
-            faulty |= {path[:depth] for key, depth in _OPTIONAL.items() if path[: len(key)] == key}
-
-    def pruned(value: Any, *path: Any) -> Any:
-        if isinstance(value, Mapping):
-            return {k: pruned(x, *path, k) for k, x in value.items() if (*path, k) not in faulty}
-        if isinstance(value, list):
-            return [pruned(x, *path, i) for i, x in enumerate(value) if (*path, i) not in faulty]
-        return value
-
-    return pruned(data)
+            for section in _WITH_OPTIONAL_ENTRIES:
+                if path[: len(section)] == section:
+                    faulty.add(path[: len(section) + 1])  # The whole entry goes.
+    return _pruned(data, faulty, path=())
 
 
-class _Growing:
-    """A model that takes on each change which leaves it sound."""
+def _pruned(value: KeyValue, faulty: set[KeyPath], path: KeyPath) -> KeyValue:
+    """A copy of the value at `path`, without whatever lies at any of the `faulty` paths."""
+    if isinstance(value, Mapping):
+        return {
+            key: _pruned(item, faulty, (*path, key))
+            for key, item in value.items()
+            if (*path, key) not in faulty
+        }
+    if isinstance(value, list):
+        return [
+            _pruned(item, faulty, (*path, position))
+            for position, item in enumerate(value)
+            if (*path, position) not in faulty
+        ]
+    return value
 
-    def __init__(self, keys: Mapping[str, Any], folder: Path) -> None:
+
+class _GrowingModel:
+    """A model that takes on each change that is offered to it, if it stays valid."""
+
+    def __init__(self, keys: _Keys, folder: Path) -> None:
         self._context = {"folder": folder}
         self.model = Model.model_validate(keys, context=self._context)
 
-    def offer(self, **changes: Any) -> bool:
-        with suppress(InputError, ValidationError):
+    def offer(self, **changes: KeyValue) -> bool:
+        """Try other values for some keys, and return whether they were taken."""
+        try:
             self.model = Model.model_validate(vars(self.model) | changes, context=self._context)
-            return True
-        return False
+        except (InputError, ValidationError):
+            return False
+        return True
 
-    def offer_each(self, key: str, entries: Any) -> None:
-        if not self.offer(**{key: entries}) and isinstance(entries, dict):
-            for name, entry in list(entries.items())[:_MOST_OFFERED]:
-                self.offer(**{key: {**getattr(self.model, key), name: entry}})
+    def offer_section(self, key: str, entries: KeyValue) -> None:
+        """Try a whole section, or failing that, each of its entries in turn."""
+        if self.offer(**{key: entries}) or not isinstance(entries, dict):
+            return
+        for name, entry in list(entries.items())[:_MOST_ENTRIES_TRIED]:
+            section = {**getattr(self.model, key), name: entry}
+            self.offer(**{key: section})
 
 
-def sound_part(data: Mapping[str, Any], folder: Path) -> Model | None:
-    """A faulty model less what cannot be loaded, if enough is left to check its numbers."""
+def sound_part(data: _Keys, folder: Path) -> Model | None:
+    """As much of a faulty model as can be loaded, so that its counts and rates can be checked.
 
-    def part(keys: Any, key: str, kind: type) -> Any:
-        return keys[key] if isinstance(keys.get(key), kind) else kind()
-
-    population, mortality = part(data, "population", dict), part(data, "mortality", dict)
-    least = {key: data.get(key) for key in ("start_year", "end_year", "max_age", "products")}
-    least |= {key: data[key] for key in ("oldest", "order") if key in data}
-    least |= {"population": {"births": _A_BIRTH}, "mortality": {"never_user": 0}}
+    Returns:
+        The model, or None if its years, ages, products or first people are at fault.
+    """
     try:
-        growing = _Growing(least, folder)
+        growing = _GrowingModel(_least_model(data), folder)
     except (InputError, ValidationError):
         return None
+
+    # Tables and formulas are offered again after the traits, as some of them may read a trait.
     for key in ("parameters", "tables", "formulas", "traits", "tables", "formulas"):
-        growing.offer_each(key, data.get(key, {}))  # Twice, for those that read a trait.
-
-    def given(*keys: str) -> dict[str, Any]:
-        return {key: population[key] for key in keys if key in population}
-
-    if not growing.offer(population=given("initial", "records") or given("births")):
+        growing.offer_section(key, data.get(key, {}))
+    if not _offer_population(growing, _section_of(data, "population")):
         return None
-    for keys in (
-        ["births", "birth_rate", "fertile_ages"],
-        ["migrants", "migration_rate", "migrant_mix"],
-    ):
-        growing.offer(population=vars(growing.model.population) | given(*keys))
-    for transition in part(data, "transitions", list)[:_MOST_OFFERED]:
+    for transition in _first_entries_of(data, "transitions"):
         growing.offer(transitions=[*growing.model.transitions, transition])
-    growing.offer(mortality={"never_user": mortality.get("never_user")})
-    for risk in part(mortality, "risks", list)[:_MOST_OFFERED]:
-        so_far = growing.model.mortality
-        # After a faulty risk there is no telling which one matches whom.
-        for entry in (risk, {"when": {}, "probability": 0}):
-            if growing.offer(mortality=vars(so_far) | {"risks": [*so_far.risks, entry]}):
-                break
-    growing.offer_each("scenarios", data.get("scenarios", {}))
+    _offer_mortality(growing, _section_of(data, "mortality"))
+    growing.offer_section("scenarios", data.get("scenarios", {}))
     return growing.model
+
+
+def _least_model(data: _Keys) -> _Keys:
+    """The file's years, ages and products, with stand-ins for its population and mortality."""
+    return {
+        **{key: data.get(key) for key in ("start_year", "end_year", "max_age", "products")},
+        **_those_given(data, "oldest", "order"),
+        "population": {"births": _ONE_BIRTH},
+        "mortality": {"never_user": 0},
+    }
+
+
+def _offer_population(growing: _GrowingModel, population: _Keys) -> bool:
+    """Offer the first people, the births and the migrants. Return whether the first were taken."""
+    first_people = _those_given(population, "initial", "records")
+    if not growing.offer(population=first_people or _those_given(population, "births")):
+        return False
+    births = _those_given(population, "births", "birth_rate", "fertile_ages")
+    migrants = _those_given(population, "migrants", "migration_rate", "migrant_mix")
+    for keys in (births, migrants):
+        growing.offer(population=vars(growing.model.population) | keys)
+    return True
+
+
+def _offer_mortality(growing: _GrowingModel, mortality: _Keys) -> None:
+    growing.offer(mortality={"never_user": mortality.get("never_user")})
+
+    def offer_risk(risk: KeyValue) -> bool:
+        so_far = growing.model.mortality
+        return growing.offer(mortality=vars(so_far) | {"risks": [*so_far.risks, risk]})
+
+    for risk in _first_entries_of(mortality, "risks"):
+        if not offer_risk(risk):
+            # There is no telling whom a faulty risk matches, so its stand-in matches everyone.
+            offer_risk(_NO_DEATHS)
+
+
+def _those_given(keys: _Keys, *names: str) -> dict[str, KeyValue]:
+    return {name: keys[name] for name in names if name in keys}
+
+
+def _section_of(keys: _Keys, name: str) -> _Keys:
+    """A section, which is taken as empty if it is missing or is not a section."""
+    section = keys.get(name)
+    return section if isinstance(section, dict) else {}
+
+
+def _first_entries_of(keys: _Keys, name: str) -> list[KeyValue]:
+    """The start of a list, which is taken as empty if it is missing or is not a list."""
+    entries = keys.get(name)
+    return entries[:_MOST_ENTRIES_TRIED] if isinstance(entries, list) else []

@@ -1,7 +1,6 @@
-"""Reading a table on its own, as a model would."""
+"""Reads one table by itself, just as a model would read it."""
 
 from os import PathLike
-from typing import Any
 
 import pandas as pd
 
@@ -14,20 +13,52 @@ from microsim.tables import SEXES, Schema, TableSource, read_table
 
 
 def load_table(
-    path: str | PathLike[str], model: Model | None = None, *, records: bool = False, **options: Any
+    path: str | PathLike[str],
+    model: Model | None = None,
+    *,
+    records: bool = False,
+    **options: object,
 ) -> pd.DataFrame:
-    """A file in the tidy layout. `options` are those of `TableSource`.
+    r"""Read a table from a file into a tidy DataFrame, just as a model would read it.
 
-    Give a `model` if the table has columns for its products, counters or traits. With `records`,
-    it is read as `population.records` is.
+    Args:
+        path: The file, in any of the formats and layouts that a model accepts.
+        model: The model that the table is for. It is needed if the table has columns for
+            products, counters or traits.
+        records: Whether the file has a row for each person, as `population.records` does.
+        **options: Any of the options of `TableSource`, such as `sheet`, `select` or `unit`.
+
+    Returns:
+        The table in the tidy layout. It has a column for each thing that the values vary by, such
+        as `year`, `age` or `sex`, and then `value`. A column that holds any band is text, such as
+        "35+". Where the file gives an interval, there are also `lower` and `upper`. Records have a
+        column for each continuous trait that they hold.
+
+    Raises:
+        InputError: If the file cannot be read as a table, or an option is not valid.
+
+    Example:
+        >>> from pathlib import Path
+        >>> import microsim
+        >>> _ = Path("quitting.csv").write_text("Age,Women\nUnder 35,4%\n35 and over,5%\n")
+        >>> microsim.load_table("quitting.csv")
+            age     sex  value
+        0  0-34  female   0.04
+        1   35+  female   0.05
     """
     with plain_errors(TableSource):
         source = TableSource.model_validate({**options, "path": path})
-    schema = Schema(TIME, {"sex": SEXES}, INTERVAL)
-    if model is not None:
-        bands = (*TIME, *counters(require_model(model)))
-        numbers = tuple(model.continuous_traits) if records else INTERVAL
-        schema = Schema(bands, levels(model), numbers)
-    table = read_table(source, schema, name=str(path), records=records)
+    table = read_table(source, _columns_allowed(model, records), name=str(path), records=records)
     warn(*table.warnings)
     return table.to_frame()
+
+
+def _columns_allowed(model: Model | None, records: bool) -> Schema:
+    if model is None:
+        return Schema(bands=TIME, labels={"sex": SEXES}, numbers=INTERVAL)
+    require_model(model)
+    return Schema(
+        bands=(*TIME, *counters(model)),
+        labels=levels(model),
+        numbers=tuple(model.continuous_traits) if records else INTERVAL,
+    )

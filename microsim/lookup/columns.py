@@ -22,9 +22,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microsim.lookup.rules import RateValue, Rule, year_sex_age_grid
+from microsim.lookup.rules import Rule, year_sex_age_grid
 from microsim.lookup.states import Batch, States
 from microsim.model import Model, trait_functions
+from microsim.model.expression import Value
 from microsim.model.limits import require_memory
 from microsim.model.scope import Scope
 from microsim.model.trait_functions import TraitFunction
@@ -73,7 +74,7 @@ class _Evaluated(NamedTuple):
     """A rule's trait function, and its coefficients, which broadcast to [step, sex, age, cell]."""
 
     function: TraitFunction
-    coefficients: list[RateValue]
+    coefficients: list[Value]
 
 
 class _RuleForStates(NamedTuple):
@@ -104,7 +105,7 @@ class RateColumns:
         self._baseline = baseline
         self.cells: list[Cells] = []
         self._cells_by_key: dict[_RuleForStates, Cells] = {}
-        self._unfilled: list[list[RateValue]] = []  # The coefficients of each item of `cells`.
+        self._unfilled: list[list[Value]] = []  # The coefficients of each item of `cells`.
 
     def __len__(self) -> int:
         return self.cells[-1].stop if self.cells else _FIRST_RULE_COLUMN
@@ -204,6 +205,6 @@ def _varies_by_state(factor: Floats) -> bool:
     return factor.shape[-1] > 1
 
 
-def _varies_by_year(coefficient: RateValue) -> bool:
+def _varies_by_year(coefficient: Value) -> bool:
     shape = np.shape(coefficient)  # The last axes, or all, of [step, sex, age, cell].
     return len(shape) == 4 and shape[0] > 1

@@ -23,8 +23,9 @@ import numpy as np
 
 from microsim.errors import Problems
 from microsim.lookup.entry import Entry
-from microsim.lookup.rules import Centring, Multiplier, RateValue, Rule, Rules, union
+from microsim.lookup.rules import Centring, Multiplier, Rule, Rules, union
 from microsim.model import Model, trait_functions
+from microsim.model.expression import Value
 from microsim.model.part import Rate, key_path
 from microsim.model.policy_checks import check_varying
 from microsim.model.policy_reach import Condition, Flow, Move, Reach
@@ -100,7 +101,7 @@ class PolicyRules(Rules):
     ) -> Rule:
         """A share of the fall or the rise in a flow's probability. It is 0 for the other way."""
 
-        def share_of_change(before: RateValue, after: RateValue, share: RateValue) -> RateValue:
+        def share_of_change(before: Value, after: Value, share: Value) -> Value:
             return share * np.maximum(0.0, direction * (after - before))
 
         before = self._flow_rule(flow, rules_before)
@@ -113,10 +114,10 @@ class PolicyRules(Rules):
         Those who switch to another product have quit too, so they count towards that probability.
         """
 
-        def shortfall(share_in_force: RateValue, wanted: RateValue, *flows: RateValue) -> RateValue:
+        def shortfall(share_in_force: Value, wanted: Value, *flows: Value) -> Value:
             return share_in_force * np.maximum(0.0, wanted - sum(flows))
 
-        def not_switching(extra: RateValue, share_switching: RateValue) -> RateValue:
+        def not_switching(extra: Value, share_switching: Value) -> Value:
             return extra * (1 - share_switching)
 
         policy = reach.policy
@@ -187,10 +188,10 @@ def _routed(probability: Rule, reach: Reach, move: Move) -> list[_Addition]:
     ]
 
 
-def _combined(function: Callable[..., RateValue], rules: Sequence[Rule]) -> Rule:
+def _combined(function: Callable[..., Value], rules: Sequence[Rule]) -> Rule:
     """The rule that is a function of some rules' probabilities. It takes the name of the first."""
 
-    def probability(scope: Scope, centring: Centring | None) -> RateValue:
+    def probability(scope: Scope, centring: Centring | None) -> Value:
         probabilities = [rule.probability(scope, centring) for rule in rules]
         return trait_functions.require_small(function(*probabilities))
 
@@ -206,7 +207,7 @@ def _combined(function: Callable[..., RateValue], rules: Sequence[Rule]) -> Rule
 def _only_for(rule: Rule, conditions: Sequence[Condition]) -> Rule:
     """The rule for people who meet any of the conditions, and 0 for everyone else."""
 
-    def probability(scope: Scope, centring: Centring | None) -> RateValue:
+    def probability(scope: Scope, centring: Centring | None) -> Value:
         meets_any = sum(scope.meets(condition) for condition in conditions)
         # The two short cuts leave less for the engines to work out for each person.
         if not np.any(meets_any):

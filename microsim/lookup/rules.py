@@ -17,13 +17,13 @@ states to evaluate it. `columns` does that evaluation.
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from microsim.model import Model, trait_functions
 from microsim.model.description import Risk, Transition
-from microsim.model.expression import log_survival
+from microsim.model.expression import Value, log_survival
 from microsim.model.part import Rate, key_path
 from microsim.model.present_values import PresentValues
 from microsim.model.scope import Reads, Scope
@@ -32,10 +32,6 @@ from microsim.ndarrays import Array, Floats
 from microsim.tables import SEXES
 
 SUM_TOLERANCE = 1e-12  # What rounding can add to the probabilities of exits that sum to 1.
-
-# What a rate evaluates to: a number, an array, or a `Symbolic` if it reads a continuous trait.
-# NumPy's functions take all three, which their type hints cannot say.
-RateValue = Any
 
 # Given the name of a hazard, this returns the factor that re-centres it: that is, the factor which
 # keeps the average probability as it would be without the traits' hazard ratios.
@@ -74,8 +70,8 @@ class Rule:
     name: str
     place: str
     reads: frozenset[str]
-    before_traits: Callable[[Scope], RateValue]
-    probability: Callable[[Scope, Centring | None], RateValue]
+    before_traits: Callable[[Scope], Value]
+    probability: Callable[[Scope, Centring | None], Value]
     hazards: frozenset[str]
     is_changed: bool = False
 
@@ -115,7 +111,7 @@ class Rules:
         rule = self.transitions[transition]
         exit_rules = [self.transitions[position] for position in exits]
 
-        def probability(scope: Scope, centring: Centring | None) -> RateValue:
+        def probability(scope: Scope, centring: Centring | None) -> Value:
             total = sum(other.probability(scope, centring) for other in exit_rules)
             total_without_ratios = sum(other.probability(scope, None) for other in exit_rules)
             # This is `total if total_without_ratios < 1 else 0`, in functions that the arrays
@@ -140,7 +136,7 @@ class Rules:
         return rules
 
     def _transition_rule(self, transition: Transition, multipliers: Sequence[Multiplier]) -> Rule:
-        def before_traits(scope: Scope) -> RateValue:
+        def before_traits(scope: Scope) -> Value:
             probability = scope(transition.probability)
             for multiplier in multipliers:
                 factor = scope(multiplier.rate)
@@ -162,7 +158,7 @@ class Rules:
         else:
             rates = [self._model.mortality.never_user, risk.relative_risk]
 
-        def before_traits(scope: Scope) -> RateValue:
+        def before_traits(scope: Scope) -> Value:
             return np.minimum(_product(scope, rates), 1.0)
 
         place = f"{key_path('mortality', 'risks', position)} ({_in_words(risk.when)})"
@@ -177,7 +173,7 @@ class Rules:
         name: str,
         place: str,
         rates: Sequence[Rate],
-        before_traits: Callable[[Scope], RateValue],
+        before_traits: Callable[[Scope], Value],
         has_excess: bool = False,
     ) -> Rule:
         """Complete a rule with the traits' hazard ratios and any hook.
@@ -192,7 +188,7 @@ class Rules:
         model = self._model
         ratios = _HazardRatios(model, name, has_excess)
 
-        def work_out(scope: Scope, centring: Centring | None) -> RateValue:
+        def work_out(scope: Scope, centring: Centring | None) -> Value:
             probability = before_traits(scope)
             if centring and ratios.hazards:
                 probability = ratios.apply(probability, scope, centring)
@@ -200,7 +196,7 @@ class Rules:
                 probability = _with_hook(model, name, probability)
             return trait_functions.require_small(probability)
 
-        def remembered(scope: Scope, centring: Centring | None) -> RateValue:
+        def remembered(scope: Scope, centring: Centring | None) -> Value:
             # Rules that are built from this one may each use it several times. Giving them the
             # same object lets them share its coefficients, and so need fewer rate columns.
             key = (before_traits, centring)
@@ -238,7 +234,7 @@ class _HazardRatios:
             self.hazards |= {EXCESS_DEATH}
             self.rates += [*self._on_excess, self._never_user]
 
-    def apply(self, probability: RateValue, scope: Scope, centring: Centring) -> RateValue:
+    def apply(self, probability: Value, scope: Scope, centring: Centring) -> Value:
         # The log of survival, log(1 − p), is minus the hazard, so a ratio multiplies it.
         log_surviving = log_survival(probability)
         if self._on_excess:
@@ -248,8 +244,8 @@ class _HazardRatios:
         return -np.expm1(log_surviving)
 
     def _with_excess_scaled(
-        self, log_surviving: RateValue, scope: Scope, factor: Floats | float
-    ) -> RateValue:
+        self, log_surviving: Value, scope: Scope, factor: Floats | float
+    ) -> Value:
         floor = log_survival(scope(self._never_user))  # A never user's hazard is not scaled.
         # Within one expression NumPy reuses its temporary arrays, which may be large.
         return floor + (log_surviving - floor) * factor * _product(scope, self._on_excess)
@@ -273,7 +269,7 @@ def _ratios_on(model: Model, hazard: str) -> list[Rate]:
     return [trait.hazard_ratios[hazard] for trait in traits if hazard in trait.hazard_ratios]
 
 
-def _with_hook(model: Model, name: str, probability: RateValue) -> RateValue:
+def _with_hook(model: Model, name: str, probability: Value) -> Value:
     """Multiply a probability by its hook's multiplier.
 
     That differs from person to person, so engines keep it as if it were a further continuous trait.
@@ -285,7 +281,7 @@ def _with_hook(model: Model, name: str, probability: RateValue) -> RateValue:
     return probability
 
 
-def _product(scope: Scope, rates: Sequence[Rate]) -> RateValue:
+def _product(scope: Scope, rates: Sequence[Rate]) -> Value:
     product = scope(rates[0])
     for rate in rates[1:]:
         product = product * scope(rate)

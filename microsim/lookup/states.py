@@ -282,7 +282,7 @@ def _subset(batch: Batch, chosen: Ints | Bools) -> Batch:
 
 def _variables_read(model: Model) -> frozenset[str]:
     """The names of the variables that the model's transitions and risks read, in any scenario."""
-    rates = [rate for _, rate, _ in step_rates(model)]
+    rates = [placed.rate for placed in step_rates(model)]
     names = Reads(model)(*rates)
     if model.hooks or model.person:  # There is no telling what Python code reads.
         names |= {f"{product}_years_quit" for product in model.products}

@@ -25,9 +25,10 @@ import numpy as np
 
 from microsim.errors import InputError
 from microsim.lookup.continuous_traits import MAX_SCORE, ContinuousTraits
-from microsim.lookup.rules import RateValue, year_sex_age_grid
+from microsim.lookup.rules import year_sex_age_grid
 from microsim.lookup.states import Variables
 from microsim.model import Model, trait_functions
+from microsim.model.expression import Value
 from microsim.model.scenarios import Scenario
 from microsim.model.scope import Reads, Scope
 from microsim.model.trait_functions import Symbolic
@@ -118,11 +119,11 @@ def _unsmooth_operations(model: Model) -> Iterator[Symbolic]:
                 yield operation
 
 
-def _rates_that_read_traits(model: Model) -> Iterator[RateValue]:
+def _rates_that_read_traits(model: Model) -> Iterator[Value]:
     """Each rate that reads a continuous trait, evaluated with each scenario's parameters."""
     if not model.continuous_traits:
         return
-    rates = [rate for _, rate, _ in step_rates(model)]
+    rates = [placed.rate for placed in step_rates(model)]
     reads = Reads(model)
     seen = set()
     for scenario in (Scenario(), *model.scenarios.values()):
@@ -156,7 +157,7 @@ def _grid_of_variables(model: Model, variables_read: frozenset[str]) -> dict[str
     return variables.spell(batch) | year_sex_age_grid(model)
 
 
-def _operations_in(value: RateValue) -> Iterator[Symbolic]:
+def _operations_in(value: Value) -> Iterator[Symbolic]:
     """Every operation in a tree, down to the placeholders of the traits."""
     if isinstance(value, Symbolic):
         yield value
@@ -169,7 +170,7 @@ def _traits_in(operation: Symbolic) -> set[int]:
     return {each.operands[0] for each in _operations_in(operation) if each.function == "trait"}
 
 
-def _varies_smoothly(value: RateValue) -> bool:
+def _varies_smoothly(value: Value) -> bool:
     """Whether a value depends on a trait other than through step functions."""
     if not isinstance(value, Symbolic) or value.function in _STEP_FUNCTIONS:
         return False

@@ -1,4 +1,17 @@
-"""The run folder. Its format is in docs/running.md."""
+"""Reads and writes the files of a run folder, whose format is in docs/running.md.
+
+A run is stored in *pieces*, each of which is one replication of one scenario. A piece has one
+Parquet file in each *entry*, which is a subfolder such as `counts/`:
+
+    manifest.json                    what was run, and whether it finished
+    pieces.jsonl                     the journal: the finished pieces, with their checksums
+    counts/s001-r000007.parquet      the counts of scenario 1, replication 7
+    people/..., events/...           the histories, if they were asked for
+    life_expectancy.parquet          a never user's, for years of life lost
+
+A run may be killed at any moment. So a file is written under another name, as a *draft*, and a
+piece counts as finished only if the journal lists it and its files are as the journal says.
+"""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -14,36 +27,54 @@ from microsim.errors import InputError
 from microsim.ndarrays import Floats
 from microsim.storage import digests, journal, parquet
 from microsim.storage import manifest as manifests
-from microsim.storage.axes import Axes, Piece
+from microsim.storage.axes import Axes, Piece, all_pieces
+from microsim.storage.journal import PieceRecord
 from microsim.storage.manifest import MANIFEST, Manifest
 
-JOURNAL, LIFE_EXPECTANCY, LOCK = "pieces.jsonl", "life_expectancy.parquet", ".lock"
-SUMMARY, REPORT = "summary.csv", "report.html"
+JOURNAL = "pieces.jsonl"
+LIFE_EXPECTANCY = "life_expectancy.parquet"
+LOCK = ".lock"
+REPORT = "report.html"
+SUMMARY = "summary.csv"
 
 
 def require_unused(path: Path) -> Path:
+    """Return the path, unless anything but an empty folder is there."""
     if path.exists() and (not path.is_dir() or any(path.iterdir())):
         raise InputError(f"{path} is already in use; choose another folder, or delete it")
     return path
 
 
 class RunFolder:
-    """A piece is there only if the journal lists it and all its files are as the journal says."""
+    """The folder of one run, finished or not. Making one of these touches nothing on the disk.
+
+    Attributes:
+        path: The folder.
+        manifest: The record of what was run.
+        axes: What the axes of the counts stand for.
+        scenarios: The scenarios' names, in the order by which their files are numbered.
+        replications: The number of replications of each scenario.
+        entries: The subfolders in which each piece has a file. The last is "counts".
+        records: The journal's record of each finished piece.
+    """
 
     def __init__(self, path: Path, manifest: Manifest) -> None:
-        self.path, self.manifest, self.axes = path, manifest, Axes(**manifest["axes"])
         options = manifests.options(manifest)
-        self.scenarios, self.replications = list(options.scenarios or ()), options.replications or 1
-        # By entry, the measures that it holds. Any beyond those of `counts` has its own.
-        self._measures: dict[str, tuple[str, ...]] = {
-            x: (x,) for x in self.axes.measures[len(MEASURES) :]
-        } | {"counts": MEASURES}
-        self.entries = (*(parquet.HISTORIES if options.histories else ()), *self._measures)
-        self.records: dict[Piece, journal.Record] = {}
+        self.path = path
+        self.manifest = manifest
+        self.axes = Axes(**manifest["axes"])
+        self.scenarios = list(options.scenarios or ())
+        self.replications = options.replications or 1
+        self.records: dict[Piece, PieceRecord] = {}
+
+        # The usual measures share the entry "counts". Any other has an entry of its own name.
+        self._other_measures = tuple(self.axes.measures[len(MEASURES) :])
+        histories = parquet.HISTORIES if options.histories else ()
+        self.entries = (*histories, *self._other_measures, "counts")
 
     @classmethod
     def read(cls, path: Path) -> Self:
-        """As it is, whole or not."""
+        """Read a folder's manifest and journal, whether or not its run is finished and sound."""
         if path.is_file():
             raise InputError(f"{path} is a file; give the run's folder")
         folder = cls(path, manifests.read(path))
@@ -52,109 +83,142 @@ class RunFolder:
 
     @classmethod
     def open(cls, path: Path) -> Self:
-        """Only if it is whole. The files' contents are checked as they are read."""
+        """Read the folder of a finished run, and refuse it if a file is missing or the wrong size.
+
+        Checksums are slower, so each file's is compared only when that file is used.
+        """
         folder = cls.read(path)
-        folder.require_complete()
-        if faults := folder.faults(thorough=False):
-            raise _damaged(faults)
+        if not folder.manifest["complete"]:
+            raise InputError(f"{path} holds an unfinished run; finish it with --resume")
+        faults = folder.faults(thorough=False)
+        if faults:
+            raise _damage_error(faults)
         return folder
 
     @property
     def pieces(self) -> list[Piece]:
-        return [Piece(x, index) for index in range(self.replications) for x in self.scenarios]
+        """All the run's pieces, finished or not."""
+        return all_pieces(self.scenarios, range(self.replications))
 
     def missing(self) -> list[Piece]:
+        """The pieces that are not finished."""
         return [piece for piece in self.pieces if piece not in self.records]
 
-    def require_complete(self) -> None:
-        if not self.manifest["complete"]:
-            raise InputError(f"{self.path} holds an unfinished run; finish it with --resume")
-
-    def require_intact(self, entry: str, pieces: list[Piece] | None = None) -> None:
-        pieces = pieces or self.pieces
-        if faults := [self.file(entry, x) for x in pieces if not self.is_intact(entry, x)]:
-            raise _damaged(faults)
-
-    def faults(self, thorough: bool) -> list[Path]:
-        """The files of a complete run that are missing or damaged."""
-        if self.missing() or self.digest() != self.manifest["digests"].get("results"):
-            return [self.path / JOURNAL]
-        files = ((entry, piece) for piece in self.pieces for entry in self.entries)
-        return [self.file(*x) for x in files if not self.is_intact(*x, thorough)]
-
-    def is_intact(self, entry: str, piece: Piece, thorough: bool = True) -> bool:
-        path, record = self.file(entry, piece), self.records[piece]
-        if not path.is_file() or path.stat().st_size != record.bytes.get(entry):
-            return False
-        return not thorough or journal.crc32(path) == record.crc32.get(entry)
-
     def digest(self) -> str:
+        """The digest of the whole run's results. Every piece must be finished."""
         return digests.combine(self.records[piece].digest for piece in self.pieces)
 
     def file(self, entry: str, piece: Piece) -> Path:
-        """Named by number, because a scenario's name may be anything."""
+        """A piece's file in an entry. It is numbered, as a scenario's name may be anything."""
         scenario = self.scenarios.index(piece.scenario)
         return self.path / entry / f"s{scenario:03}-r{piece.replication:06}.parquet"
 
     def draft(self, entry: str, piece: Piece) -> Path:
-        """Where a file waits until its piece is whole. Polars would read it among the others."""
+        """Where a file waits until its piece is finished.
+
+        That is outside the entry, because Polars reads every file in a folder, hidden or not.
+        """
         return parquet.draft_of(self.path / f"{entry}-{self.file(entry, piece).name}")
 
+    def is_intact(self, entry: str, piece: Piece, thorough: bool = True) -> bool:
+        """Whether a file has the size that the journal gives and, if `thorough`, the checksum."""
+        path = self.file(entry, piece)
+        record = self.records[piece]
+        if not path.is_file() or path.stat().st_size != record.bytes.get(entry):
+            return False
+        return not thorough or journal.crc32(path) == record.crc32.get(entry)
+
+    def require_intact(self, entry: str, pieces: list[Piece] | None = None) -> None:
+        """Refuse to go on if an entry's file is damaged, for these pieces or else for any."""
+        damaged = [piece for piece in pieces or self.pieces if not self.is_intact(entry, piece)]
+        if damaged:
+            raise _damage_error([self.file(entry, piece) for piece in damaged])
+
+    def faults(self, thorough: bool) -> list[Path]:
+        """The files of a finished run that are missing or damaged, as `is_intact` judges them."""
+        if self.missing() or self.digest() != self.manifest["digests"].get("results"):
+            return [self.path / JOURNAL]
+        return [
+            self.file(entry, piece)
+            for piece in self.pieces
+            for entry in self.entries
+            if not self.is_intact(entry, piece, thorough)
+        ]
+
     def put(self, piece: Piece, counts: Floats, digest: str, files: Mapping[str, bytes]) -> None:
-        """Keep a piece. Histories that are not among `files` are already in their drafts."""
+        """Store a finished piece.
+
+        Args:
+            piece: Which piece it is.
+            counts: [measure, year, sex, age, group]
+            digest: The digest of its counts and histories.
+            files: By entry, the contents of any files of histories that are not yet in drafts.
+        """
         drafts = {entry: self.draft(entry, piece) for entry in self.entries}
         for entry, content in files.items():
             drafts[entry].write_bytes(content)
-        for entry, names in self._measures.items():
-            own = counts[self.axes.measures.index(names[0]) :]
-            parquet.write_rows(parquet.count_rows(self._labels, piece, own, names), drafts[entry])
-        sizes = {entry: path.stat().st_size for entry, path in drafts.items()}
-        checksums = {entry: journal.crc32(path) for entry, path in drafts.items()}
-        record = journal.Record(*piece, digest, sizes, checksums)
-        # Listed first and counts last, so whoever sees a piece's counts sees a finished piece.
+        for position, measure in enumerate(self._other_measures, start=len(MEASURES)):
+            rows = parquet.count_rows(self._labels, piece, counts[position:], [measure])
+            parquet.write_rows(rows, drafts[measure])
+        parquet.write_rows(parquet.count_rows(self._labels, piece, counts), drafts["counts"])
+
+        record = PieceRecord(
+            piece.scenario,
+            piece.replication,
+            digest,
+            bytes={entry: draft.stat().st_size for entry, draft in drafts.items()},
+            crc32={entry: journal.crc32(draft) for entry, draft in drafts.items()},
+        )
+        # The journal comes first and "counts" last, so a piece whose counts can be seen is whole.
         journal.append(self.path / JOURNAL, record)
-        for entry, path in drafts.items():
-            path.replace(self.file(entry, piece))
+        for entry, draft in drafts.items():
+            draft.replace(self.file(entry, piece))
         self.records[piece] = record
 
     def get(self, piece: Piece) -> Floats:
-        found = []
-        for entry, names in reversed(self._measures.items()):
-            self.require_intact(entry, [piece])
-            found.append(parquet.read_counts(self.file(entry, piece), self.axes, names))
-        return np.concatenate(found)
+        """[measure, year, sex, age, group] The counts of a finished piece."""
+        parts = [self._read_measures("counts", piece, MEASURES)]
+        for measure in self._other_measures:
+            parts.append(self._read_measures(measure, piece, (measure,)))
+        return np.concatenate(parts)
+
+    def _read_measures(self, entry: str, piece: Piece, names: tuple[str, ...]) -> Floats:
+        self.require_intact(entry, [piece])
+        return parquet.read_counts(self.file(entry, piece), self.axes, names)
 
     def life_expectancy(self) -> dict[str, Floats]:
-        """By scenario, [year, sex, age, group or 1]."""
+        """By scenario, [year, sex, age, group or 1] the years that a never user has left."""
         path = self.path / LIFE_EXPECTANCY
+        years, sexes, ages, _ = self.axes.shape
         try:
-            values = pq.ParquetFile(path).read(["value"], use_threads=False)[0].to_numpy()
-            values = values.reshape(len(self.scenarios), *self.axes.shape[:3], -1)
+            rows = pq.ParquetFile(path).read(["value"], use_threads=False)
+            values = rows.column(0).to_numpy().reshape(len(self.scenarios), years, sexes, ages, -1)
         except (OSError, ValueError, IndexError):
-            raise _damaged([path]) from None
+            raise _damage_error([path]) from None
         return dict(zip(self.scenarios, values, strict=True))
 
     def save_life_expectancy(self, by_scenario: Mapping[str, Floats]) -> None:
-        cells, values = self._labels, np.broadcast_arrays(*by_scenario.values())
-        if values[0].shape[-1] == 1:
-            cells = cells.select(["year", "sex", "age"])
-            cells = cells.take(np.arange(0, len(cells), self.axes.shape[-1]))
-        tables = [
-            cells.add_column(0, "scenario", pa.array([name] * len(cells))).append_column(
-                "value", pa.array(own.ravel())
-            )
-            for name, own in zip(by_scenario, values, strict=True)
-        ]
-        with parquet.atomically(self.path / LIFE_EXPECTANCY) as unfinished:
-            parquet.write_rows(pa.concat_tables(tables), unfinished)
+        """Store what `life_expectancy` returns. It is by group only if some scenario's is."""
+        arrays = np.broadcast_arrays(*by_scenario.values())
+        labels = self._labels
+        if arrays[0].shape[-1] == 1:
+            first_group_rows = np.arange(0, len(labels), self.axes.shape[-1])
+            labels = labels.select(["year", "sex", "age"]).take(first_group_rows)
+
+        tables = []
+        for scenario, values in zip(by_scenario, arrays, strict=True):
+            rows = labels.add_column(0, "scenario", pa.array([scenario] * len(labels)))
+            tables.append(rows.append_column("value", pa.array(values.ravel())))
+        with parquet.atomically(self.path / LIFE_EXPECTANCY) as draft:
+            parquet.write_rows(pa.concat_tables(tables), draft)
 
     def save_manifest(self) -> None:
-        with parquet.atomically(self.path / MANIFEST) as unfinished:
-            unfinished.write_bytes(manifests.dumps(self.manifest).encode())
+        with parquet.atomically(self.path / MANIFEST) as draft:
+            draft.write_bytes(manifests.dumps(self.manifest).encode())
 
     def save_journal(self) -> None:
-        """In order, so that it does not show in which order the pieces arrived."""
-        records = (self.records[piece] for piece in self.pieces if piece in self.records)
+        """Rewrite the journal in the pieces' own order, whichever of them finished first."""
+        records = [self.records[piece] for piece in self.pieces if piece in self.records]
         journal.rewrite(self.path / JOURNAL, records)
 
     @cached_property
@@ -162,6 +226,8 @@ class RunFolder:
         return parquet.label_rows(self.axes)
 
 
-def _damaged(files: list[Path]) -> InputError:
-    others = f", as are {len(files) - 1:,} more" if files[1:] else ""
-    return InputError(f"{files[0]} is missing or damaged{others}; repair the run with --resume")
+def _damage_error(files: list[Path]) -> InputError:
+    problem = f"{files[0]} is missing or damaged"
+    if len(files) > 1:
+        problem += f", as are {len(files) - 1:,} more"
+    return InputError(f"{problem}; repair the run with --resume")

@@ -1,11 +1,14 @@
-"""Counts and histories as Parquet."""
+"""Writes counts and histories as Parquet files, in a way that never leaves half a file.
+
+A *piece* is one replication of one scenario. Its counts become a table with a row for each year,
+sex, age and group, and a column for each measure, such as deaths.
+"""
 
 import errno
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -16,105 +19,124 @@ from microsim.ndarrays import Floats
 from microsim.storage.axes import Axes, Piece
 from microsim.storage.digests import PieceDigest
 
-HISTORIES = ("people", "events")
+HISTORIES = ("people", "events")  # The tables that follow individual lives.
 
-_ROW_GROUP = 1 << 17
+# Given one of `HISTORIES` and a piece, this returns the path or the buffer to write that table to.
+HistorySink = Callable[[str, Piece], Path | pa.BufferOutputStream]
+
+_ROWS_PER_GROUP = 2**17  # A row group is the least that a reader of Parquet can load.
 
 
 def draft_of(path: Path) -> Path:
-    """Where a file is written until it is whole. Readers of Parquet skip it."""
+    """The hidden name under which a file is written until it is whole."""
     return path.with_name(f".{path.name}.part")
 
 
 @contextmanager
 def atomically(path: Path) -> Iterator[Path]:
-    """Yields a path to write, which becomes `path` once it is whole and on the disk."""
+    """Yield the path of a draft, which replaces `path` once it is whole and on the disk."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    unfinished = draft_of(path)
+    draft = draft_of(path)
     try:
-        yield unfinished
-        sync(unfinished)
-        unfinished.replace(path)
+        yield draft
+        sync(draft)
+        draft.replace(path)
     finally:
-        unfinished.unlink(missing_ok=True)
+        draft.unlink(missing_ok=True)
 
 
 def sync(path: Path) -> None:
-    """Force a file or a folder's list of files to the disk, where the system can."""
-    if os.name == "nt" and path.is_dir():
+    """Force a file, or a folder's list of files, to the disk, where the system can do that."""
+    is_windows = os.name == "nt"
+    if is_windows and path.is_dir():
         return
-    descriptor = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
+    descriptor = os.open(path, os.O_RDWR if is_windows else os.O_RDONLY)
     try:
         os.fsync(descriptor)
     except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.ENOTSUP):
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # These mean that the disk cannot.
             raise
     finally:
         os.close(descriptor)
 
 
 def label_rows(axes: Axes) -> pa.Table:
-    """The labels of every cell of an array of counts."""
+    """The year, sex, age and categories of every cell of a measure, a row each."""
     columns = {}
     for name, values in axes.columns().items():
-        flat = np.broadcast_to(values.astype(np.int32), axes.shape).ravel()
-        levels = axes.levels.get(name)
-        columns[name] = pa.DictionaryArray.from_arrays(flat, list(levels)) if levels else flat
+        numbers = np.broadcast_to(values.astype(np.int32), axes.shape).ravel()
+        if name in axes.levels:  # The numbers are positions among the column's levels.
+            columns[name] = pa.DictionaryArray.from_arrays(numbers, list(axes.levels[name]))
+        else:
+            columns[name] = numbers
     return pa.table(columns)
 
 
 def count_rows(
     labels: pa.Table, piece: Piece, counts: Floats, names: Sequence[str] = MEASURES
 ) -> pa.Table:
+    """A piece's counts as a table.
+
+    Args:
+        labels: The table that `label_rows` gives.
+        piece: The scenario and the replication, which become the first two columns.
+        counts: [measure, year, sex, age, group]
+        names: The names of the first few measures. Any others are left out.
+    """
+    rows = labels
     for name, values in zip(names, counts, strict=False):
-        labels = labels.append_column(name, pa.array(values.ravel()))
-    return _keyed(labels, piece)
+        rows = rows.append_column(name, pa.array(values.ravel()))
+    return _with_piece_columns(rows, piece)
 
 
 def write_rows(rows: pa.Table, path: Path) -> None:
-    pq.write_table(rows, path, **_format(rows.schema))
+    pq.write_table(rows, path, **_writer_options(rows.schema))
 
 
 def read_counts(path: Path, axes: Axes, names: Sequence[str]) -> Floats:
+    """[measure, year, sex, age, group] The named measures, from a file of `count_rows`."""
     rows = pq.ParquetFile(path).read(list(names), use_threads=False)
     return np.array([column.to_numpy() for column in rows.columns]).reshape(-1, *axes.shape)
 
 
 class HistoryFiles(ExitStack):
-    """Streams one piece's `people` and `events` to the paths or buffers that `sink` gives."""
+    """Writes one piece's histories as they are simulated, and adds them to its digest.
 
-    def __init__(
-        self, piece: Piece, sink: Callable[[str, Piece], Any], digest: PieceDigest
-    ) -> None:
+    Use it in a `with` block, whose end closes the files.
+    """
+
+    def __init__(self, piece: Piece, sink: HistorySink, digest: PieceDigest) -> None:
         super().__init__()
-        self._piece, self._sink, self._digest = piece, sink, digest
+        self._piece = piece
+        self._sink = sink
+        self._digest = digest
         self._writers: dict[str, pq.ParquetWriter] = {}
 
     def write(self, name: str, rows: pa.Table) -> None:
+        """Add rows to the table `name`, which is one of `HISTORIES`."""
         self._digest.write(name, rows)
-        rows = _keyed(rows, self._piece)
+        rows = _with_piece_columns(rows, self._piece)
         if name not in self._writers:
-            sink = self._sink(name, self._piece)
-            writer = pq.ParquetWriter(sink, rows.schema, **_format(rows.schema))
+            destination = self._sink(name, self._piece)
+            writer = pq.ParquetWriter(destination, rows.schema, **_writer_options(rows.schema))
             self._writers[name] = self.enter_context(writer)
-        self._writers[name].write_table(rows, _ROW_GROUP)
+        self._writers[name].write_table(rows, _ROWS_PER_GROUP)
 
 
-def _keyed(rows: pa.Table, piece: Piece) -> pa.Table:
+def _with_piece_columns(rows: pa.Table, piece: Piece) -> pa.Table:
+    """The rows as they are stored, beginning with the columns `scenario` and `replication`."""
     scenario = pa.DictionaryArray.from_arrays(np.zeros(len(rows), np.int8), [piece.scenario])
     replication = pa.array(np.full(len(rows), piece.replication, np.int32))
     rows = rows.add_column(0, "scenario", scenario).add_column(1, "replication", replication)
-    # A column that cannot be empty is a quarter quicker to write.
+    # A column that is declared to have no missing values is a quarter quicker to write.
     fields = [field.with_nullable(field.name == "age_at_death") for field in rows.schema]
     return pa.Table.from_arrays(rows.columns, schema=pa.schema(fields))
 
 
-def _format(schema: pa.Schema) -> dict[str, Any]:
-    """Without Arrow's schema in the file, labels are read back as plain text."""
-    labels = [field.name for field in schema if pa.types.is_dictionary(field.type)]
-    options: dict[str, Any] = {
-        "store_schema": False,
-        "use_dictionary": labels,
+def _writer_options(schema: pa.Schema) -> dict[str, object]:
+    options: dict[str, object] = {
+        "store_schema": False,  # Without Arrow's own schema, labels are read back as plain text.
+        "use_dictionary": [field.name for field in schema if pa.types.is_dictionary(field.type)],
         "write_statistics": ["replication"],
     }
     if "person" in schema.names:  # Identities mostly rise by one, and are slow to compress.
