@@ -1,4 +1,8 @@
-"""What the answers of a survey have in common: refusals, and a top code for age."""
+"""Reading a survey's answers: refusals, plain numbers, and top codes for age.
+
+A *top code* is an age that stands for itself and all above it, as when a survey protects the
+privacy of the very old by recording everyone over 80 as 80.
+"""
 
 import re
 
@@ -8,39 +12,60 @@ from microsim.ndarrays import Floats
 from microsim.tables.cells import Cell, fold, is_missing
 from microsim.tables.numbers import readings
 
+# "refused", "don't know/not sure", "not in universe", "prefer not to say"
 _NO_ANSWER = re.compile(
     r"(refus(ed|al)|declined|(don'?t|do not|did not|doesn'?t) know|dk|unknown|unsure|missing|niu"
     r"|not (ascertained|asked|answered|applicable|stated|sure|known|reported|in universe)"
     r"|(item|schedule) not applicable|inapplicable|no (answer|response)|prefer not to)\b.*"
 )
-_FEWEST_AT_A_TOP_CODE = 20
+
+_YOUNGEST_TOP_CODE = 60
+# An age is a heap if it has at least 20 people, and 3 times the mean of the 5 ages below it.
+_FEWEST_IN_A_HEAP = 20
+_HEAP_RATIO = 3
+_AGES_COMPARED = 5
 
 
 def is_no_answer(cell: Cell) -> bool:
-    """An empty cell, or words for a refusal. "None" is an answer."""
+    """Return whether a cell is empty or has words for a refusal. "None" is an answer."""
     text = fold(cell)
-    return text != "none" and (is_missing(cell) or bool(_NO_ANSWER.fullmatch(text)))
+    if text == "none":
+        return False
+    return is_missing(cell) or bool(_NO_ANSWER.fullmatch(text))
 
 
 def plain_number(cell: Cell) -> float:
-    """The number in a cell, or NaN if there is none or it can be read two ways."""
-    found = readings(cell)
-    if isinstance(cell, str) and "," in cell and len(set(found.values())) > 1:
+    """Return the number in a cell, or NaN if it has none or its comma can be read in two ways."""
+    by_decimal_mark = readings(cell)
+    has_two_readings = len(set(by_decimal_mark.values())) > 1
+    if has_two_readings and isinstance(cell, str) and "," in cell:
         return np.nan
-    return found.get(".", found.get(",", np.nan))
+    if "." in by_decimal_mark:
+        return by_decimal_mark["."]
+    return by_decimal_mark.get(",", np.nan)
 
 
 def top_codes(ages: Floats) -> list[int]:
-    """The ages that stand for all above: the oldest, if it is a heap and at least 60.
+    """Return the top codes among people's ages, from the oldest down.
 
-    Pooled surveys may have a second below it, unless people of all ages round theirs.
+    The oldest age is a top code if it is at least 60 and people are heaped at it. Pooled surveys
+    may have other top codes 5 or 10 years lower.
     """
-
-    def is_heap(age: int) -> bool:
-        count, *below = (np.count_nonzero(ages == age - years) for years in range(6))
-        return all(below) and int(count) >= max(_FEWEST_AT_A_TOP_CODE, 3 * int(sum(below)) / 5)
-
-    top = int(np.nanmax(ages, initial=0))
-    if top < 60 or not is_heap(top):
+    oldest = int(np.nanmax(ages, initial=0))
+    if oldest < _YOUNGEST_TOP_CODE or not _is_heap(ages, oldest):
         return []
-    return [top, *(age for age in (top - 5, top - 10) if is_heap(age) and not is_heap(age - 10))]
+    codes = [oldest]
+    for age in (oldest - 5, oldest - 10):
+        # Another heap ten years below would show that people simply round their ages.
+        if _is_heap(ages, age) and not _is_heap(ages, age - 10):
+            codes.append(age)
+    return codes
+
+
+def _is_heap(ages: Floats, age: int) -> bool:
+    """Return whether far more people have this age than the ages just below it."""
+    counts_below = [int((ages == below).sum()) for below in range(age - _AGES_COMPARED, age)]
+    if 0 in counts_below:  # The ages may be in bands, or the sample too small to tell.
+        return False
+    threshold = max(_FEWEST_IN_A_HEAP, _HEAP_RATIO * sum(counts_below) / _AGES_COMPARED)
+    return int((ages == age).sum()) >= threshold

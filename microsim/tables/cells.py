@@ -1,146 +1,211 @@
-"""What one cell says: a name, a label or a band. A cell is text or a number."""
+"""What a single cell says: a name, a band or a label.
+
+A *band* is a range of whole numbers with both ends included, such as 35-44, 85+ or just 2020. A
+*label* is one of the levels of a column, such as "female". Each has a `match_` function, which
+returns None if the cell is something else, and a `parse_` function, which raises `InputError`.
+
+Cells are compared after `fold` has made them lower case and plain, so the patterns here are too.
+"""
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 from microsim.errors import InputError, unknown, unknown_outcome
 from microsim.tables.table import OPEN, SEXES
 
-Cell = Any
-CALENDAR = ("year", "cohort")
-_MOST_CODES = 12  # that a message lists
+# A file's cell is text or a number, and "" if it is empty. A DataFrame's cell may be anything.
+Cell: TypeAlias = Any
 
-# Typographers' dashes and spaces become plain ones, and invisible marks go.
-_PLAIN = str.maketrans(
-    dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2015\u2212\x96", "-")
-    | dict.fromkeys("\u200b\u200c\u200d\u200e\u200f\u202a\u202c\u2060\ufeff\xad", "")
-    | {"\u2264": "<=", "\u2265": ">=", "\u2019": "'"}
-    | {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}  # full-width forms
+CALENDAR = ("year", "cohort")  # The columns whose numbers are years of the calendar.
+LONGEST_QUOTE = 60  # How many characters of a cell a message shows.
+
+
+# ---- Text ----
+
+_DASHES = "\u2010\u2011\u2012\u2013\u2014\u2015\u2212\x96"
+_INVISIBLE_MARKS = "\u200b\u200c\u200d\u200e\u200f\u202a\u202c\u2060\ufeff\xad"
+_FULL_WIDTH_OFFSET = 0xFEE0  # East Asian text has a wide form of each printable ASCII character.
+_TO_PLAIN_CHARACTERS = str.maketrans(
+    dict.fromkeys(_DASHES, "-")
+    | dict.fromkeys(_INVISIBLE_MARKS, "")
+    | {"≤": "<=", "≥": ">=", "’": "'"}
+    | {chr(code + _FULL_WIDTH_OFFSET): chr(code) for code in range(ord("!"), ord("~") + 1)}
 )
-_MISSING = re.compile(r"[-.?]*|#?n[/.]?a\.?|nan|null|none")
-UNCALCULATED = "#UNCALCULATED"  # Stands for a formula that has no value yet.
-_ERROR = re.compile(  # A workbook's reader adds the cell's name.
-    rf"(#(?:REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!|SPILL!|CALC!|ERROR!)|Err:\d+|{UNCALCULATED}"
-    r"|#\S+(?= in ))( in [A-Z]+\d+)?"
-)
+_PUNCTUATION = re.compile(r"[^\w%]|_")  # the space and the brackets of "age (years)"
+_MISSING = re.compile(r"[-.?]*|#?n[/.]?a\.?|nan|null|none")  # "", "-", "..", "n/a", "#n/a"
+# "total", "subtotal for men", "all ages", "both sexes"
 _TOTAL = re.compile(r"(grand |sub-? ?)?totals?\b.*|all( \w+)?|both( \w+)?|persons|overall|sum")
-_SYNONYMS = (
-    dict.fromkeys(["f", "w", "females", "woman", "women", "women+", "girl", "girls"], "female")
-    | dict.fromkeys(["m", "males", "man", "men", "men+", "boy", "boys"], "male")
-    | {"ex": "former"}
-)
-
-_N = r"(\d{1,6})(?:\.0+|,0{1,2})?"
-_WORDS = re.compile(r"\b(ages?|aged|born|old|of age)\b|(?<![a-z])(years?|yrs?|y)\b\.?")
-_ONE_NUMBER = [  # each spelling, and the band that it makes of its number
-    (re.compile(_N), lambda n: (n, n)),
-    (
-        re.compile(rf"{_N} ?(?:\+|plus|(?:and|or|&) (?:over|older|above|more|up|later|after))"),
-        lambda n: (n, OPEN),
-    ),
-    (re.compile(rf"(?:>=|from|at least) ?{_N}"), lambda n: (n, OPEN)),
-    (re.compile(rf"(?:>|over|above|after|(?:older|more) than) ?{_N}"), lambda n: (n + 1, OPEN)),
-    (re.compile(rf"(?:<|under|below|before|(?:younger|less) than) ?{_N}"), lambda n: (0, n - 1)),
-    (re.compile(rf"(?:<=|up to) ?{_N}"), lambda n: (0, n)),
-    (
-        re.compile(rf"{_N} (?:and|or|&) (?:under|younger|below|less|earlier|before)"),
-        lambda n: (0, n),
-    ),
-]
-_RANGE = re.compile(rf"(?:from )?{_N} ?(?:--?|_|to|through|thru) ?(<|under)? ?{_N}")
-_INTERVAL = re.compile(r"([\[(])(\d{1,6})(?:\.0)? ?, ?(\d{1,6}|inf)(?:\.0)?([\])])")  # R's `cut`
-_CODED_AGE = re.compile(r"y(?:_(lt|le|ge|gt))?(\d+(?:-\d+)?)")  # SDMX's Y_LT1, Y15-24, Y_GE85
-_SIGNS = {"lt": "<", "le": "<=", "ge": ">=", "gt": ">"}
+# "mar", "sept.", "märz", "oktober"
 _MONTH = r"(jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
-_DATE = re.compile(rf"\d+[-/. ]+{_MONTH}([-/. ]+\d+)?|{_MONTH}[-/. ]+\d+|\d+([-/.]\d+){{2}}\b.*")
+_DATE = re.compile(
+    rf"\d+[-/. ]+{_MONTH}([-/. ]+\d+)?"  # "9-may", "9 may 2024"
+    rf"|{_MONTH}[-/. ]+\d+"  # "oct-14"
+    r"|\d+([-/.]\d+){2}\b.*"  # "5/9/2024", "2024-05-09 00:00:00"
+)
 
 
 def cell_text(cell: Cell) -> str:
-    """A cell as its owner sees it. Spreadsheets hold 35 as 35.0."""
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+    """Return a cell as the user sees it. A spreadsheet shows 35, but holds 35.0."""
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return str(cell)
 
 
-def tidy(cell: object) -> Cell:
-    """Numbers stay numbers, and all else becomes text. A date is then plain to see."""
-    if type(cell) is float:
-        return "" if cell != cell else cell
-    return cell if type(cell) is int else str(cell).strip()
+def as_cell(value: object) -> Cell:
+    """Return a number as it is, NaN as "", and anything else, such as a date, as its text."""
+    if type(value) is float:
+        return "" if value != value else value  # Only NaN differs from itself.
+    if type(value) is int:
+        return value
+    return str(value).strip()
 
 
 def quote(cell: Cell) -> str:
+    """Return a cell in quotes for a message, cut short if it is long."""
     text = cell_text(cell).strip()
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    if len(text) > LONGEST_QUOTE:
+        text = text[: LONGEST_QUOTE - len("...")] + "..."
+    return repr(text)
 
 
 def fold(cell: Cell) -> str:
-    """A cell without its letter case, stray spaces and typography."""
+    """Return a cell's text in lower case, without stray spaces or typographers' characters."""
     text = cell_text(cell)
-    if "&" in text:  # as a web page's table is saved
+    if "&" in text:  # A table that was saved from a web page has HTML's entities.
         text = text.replace("&lt;", "<").replace("&gt;", ">").replace("&amp;", "&")
     if not text.isascii():
-        text = unicodedata.normalize("NFC", text).translate(_PLAIN)
+        text = unicodedata.normalize("NFC", text).translate(_TO_PLAIN_CHARACTERS)
     return " ".join(text.casefold().split()).strip("'")
 
 
 @lru_cache(maxsize=1024)
 def name_key(cell: Cell) -> str:
-    """What all spellings of a name share, as `Years quit` and `years_quit` do."""
-    return re.sub(r"[^\w%]|_", "", fold(cell))
+    """Return what all spellings of a name share: "yearsquit" for `Years quit` and `years_quit`."""
+    return _PUNCTUATION.sub("", fold(cell))
 
 
 def is_missing(cell: Cell) -> bool:
+    """Return whether a cell is empty, or says so, as "NA" and "-" do."""
     return bool(_MISSING.fullmatch(fold(cell)))
 
 
-def is_error(cell: Cell) -> bool:
-    return isinstance(cell, str) and cell[:1] in "#E" and bool(_ERROR.fullmatch(cell))
-
-
-def describe_error(cell: str) -> str:
-    if cell.startswith(UNCALCULATED):
-        return (
-            f"the formula{cell.removeprefix(UNCALCULATED)} has never been calculated; open the "
-            "workbook in a spreadsheet program, recalculate it and save it"
-        )
-    return f"the spreadsheet has the error {cell}; correct it"
-
-
 def is_total(cell: Cell) -> bool:
+    """Return whether a cell stands for everyone, as "Total" and "Both sexes" do."""
     return bool(_TOTAL.fullmatch(fold(cell)))
 
 
 def is_date(cell: Cell) -> bool:
+    """Return whether a cell is a date, such as the "9-May" that Excel makes of the band 5-9."""
     return bool(_DATE.fullmatch(fold(cell)))
 
 
-def match_band(cell: Cell) -> tuple[int, int] | None:
-    """The first and last whole number that a cell spells, if it spells any."""
-    text = re.sub(r'^="(.*)"$', r"\1", fold(cell))  # ="5-9" keeps Excel from making a date
-    if coded := _CODED_AGE.fullmatch(text):
-        text = _SIGNS.get(coded[1], "") + coded[2]
-    text = " ".join(_WORDS.sub(" ", text).split())
-    if re.fullmatch(r"\d(\.\d+)?e\+?\d{1,2}", text):
-        text = cell_text(float(text))
-    for pattern, band in _ONE_NUMBER:
-        if found := pattern.fullmatch(text):
-            return band(int(found[1]))
-    if found := _RANGE.fullmatch(text):
-        first, last = int(found[1]), int(found[3])
-        if first >= 1000 and len(found[3]) == 2:  # 1950-54
-            last += first - first % 100
-        return first, last - bool(found[2])
-    if found := _INTERVAL.fullmatch(text):
-        last = OPEN if found[3] == "inf" else int(found[3]) - (found[4] == ")")
-        return int(found[2]) + (found[1] == "("), last
-    return None
+# ---- Bands ----
 
 
-def parse_band(cell: Cell, column: str) -> tuple[int, int]:
-    if column in CALENDAR and re.fullmatch(r"[12][ ,.']\d{3}", fold(cell)):  # formatted as a count
-        cell = re.sub(r"\D", "", fold(cell))
+class Band(NamedTuple):
+    """A range of whole numbers with both ends included. `last` is `OPEN` if there is no end."""
+
+    first: int
+    last: int
+
+
+_EXCEL_TEXT_FORMULA = re.compile(r'^="(.*)"$')  # ="5-9", which keeps Excel from making a date
+_SDMX_AGE = re.compile(r"y(?:_(lt|le|ge|gt))?(\d+(?:-\d+)?)")  # Eurostat's y_lt1, y15-24, y_ge85
+_SDMX_COMPARISONS = {"lt": "<", "le": "<=", "ge": ">=", "gt": ">"}
+# The words in "aged 35 to 44 years" and "35y"
+_AGE_WORDS = re.compile(r"\b(ages?|aged|born|old|of age)\b|(?<![a-z])(years?|yrs?|y)\b\.?")
+_SCIENTIFIC = re.compile(r"\d(\.\d+)?e\+?\d{1,2}")  # 2.02e+03
+_YEAR_WITH_SEPARATOR = re.compile(r"[12][ ,.']\d{3}")  # 2,020
+_NOT_A_DIGIT = re.compile(r"\D")  # the comma of 2,020
+
+_WHOLE = r"(\d{1,6})(?:\.0+|,0{1,2})?"  # 35, 35.0, 35,00
+_EXACTLY = re.compile(_WHOLE)
+_AND_OVER = re.compile(  # "85+", "85 and over"
+    rf"{_WHOLE} ?(?:\+|plus|(?:and|or|&) (?:over|older|above|more|up|later|after))"
+)
+_AT_LEAST = re.compile(rf"(?:>=|from|at least) ?{_WHOLE}")  # ">=85"
+_OVER = re.compile(rf"(?:>|over|above|after|(?:older|more) than) ?{_WHOLE}")  # "over 84"
+_UNDER = re.compile(rf"(?:<|under|below|before|(?:younger|less) than) ?{_WHOLE}")  # "under 35"
+_UP_TO = re.compile(rf"(?:<=|up to) ?{_WHOLE}")  # "<=34"
+_AND_UNDER = re.compile(  # "34 and under"
+    rf"{_WHOLE} (?:and|or|&) (?:under|younger|below|less|earlier|before)"
+)
+_BANDS_OF_ONE_NUMBER: dict[re.Pattern[str], Callable[[int], Band]] = {
+    _EXACTLY: lambda number: Band(number, number),
+    _AND_OVER: lambda number: Band(number, OPEN),
+    _AT_LEAST: lambda number: Band(number, OPEN),
+    _OVER: lambda number: Band(number + 1, OPEN),
+    _UNDER: lambda number: Band(0, number - 1),
+    _UP_TO: lambda number: Band(0, number),
+    _AND_UNDER: lambda number: Band(0, number),
+}
+# "35-44", "from 35 to 44", "35 to under 45", "1950-54"
+_RANGE = re.compile(rf"(?:from )?{_WHOLE} ?(?:--?|_|to|through|thru) ?(<|under)? ?{_WHOLE}")
+# "[35,45)" and "(84,inf]", as R's `cut` writes them
+_INTERVAL = re.compile(r"([\[(])(\d{1,6})(?:\.0)? ?, ?(\d{1,6}|inf)(?:\.0)?([\])])")
+
+SMALLEST_YEAR = 1000  # A number this large is taken for a year, and not for an age or a count.
+_LARGEST_YEAR = 9999  # Excel holds a date as a number of days, which has five digits.
+_LARGEST_AGE = 200  # A larger one is a code, such as the Census Bureau's 999 for all ages.
+
+
+def match_band(cell: Cell) -> Band | None:
+    """Return the band that a cell stands for, or None if it stands for none."""
+    text = _bare_band_text(cell)
+    for pattern, band_of in _BANDS_OF_ONE_NUMBER.items():
+        match = pattern.fullmatch(text)
+        if match:
+            return band_of(int(match[1]))
+    return _match_range(text) or _match_interval(text)
+
+
+def _bare_band_text(cell: Cell) -> str:
+    """Return a cell's text without what may surround a band: "Aged 5-9 years" becomes "5-9"."""
+    text = _EXCEL_TEXT_FORMULA.sub(r"\1", fold(cell))
+    sdmx_age = _SDMX_AGE.fullmatch(text)
+    if sdmx_age:
+        comparison, ages = sdmx_age.groups()
+        text = _SDMX_COMPARISONS.get(comparison, "") + ages
+    text = " ".join(_AGE_WORDS.sub(" ", text).split())
+    if _SCIENTIFIC.fullmatch(text):
+        return cell_text(float(text))
+    return text
+
+
+def _match_range(text: str) -> Band | None:
+    match = _RANGE.fullmatch(text)
+    if not match:
+        return None
+    first_digits, under, last_digits = match.groups()
+    first = int(first_digits)
+    last = int(last_digits)
+    if first >= SMALLEST_YEAR and len(last_digits) == 2:  # 1950-54 leaves out the century.
+        last += first - first % 100
+    if under:
+        last -= 1
+    return Band(first, last)
+
+
+def _match_interval(text: str) -> Band | None:
+    """Read an interval in which a round bracket leaves its end out."""
+    match = _INTERVAL.fullmatch(text)
+    if not match:
+        return None
+    opening, lower, upper, closing = match.groups()
+    first = int(lower) + 1 if opening == "(" else int(lower)
+    if upper == "inf":
+        return Band(first, OPEN)
+    last = int(upper) - 1 if closing == ")" else int(upper)
+    return Band(first, last)
+
+
+def parse_band(cell: Cell, column: str) -> Band:
+    """Return the band in a cell of `column`, or raise an `InputError` that says what is wrong."""
+    if column in CALENDAR and _YEAR_WITH_SEPARATOR.fullmatch(fold(cell)):
+        cell = _NOT_A_DIGIT.sub("", fold(cell))
     band = match_band(cell)
     if band is None:
         _refuse_missing_or_total(cell, column)
@@ -150,11 +215,11 @@ def parse_band(cell: Cell, column: str) -> tuple[int, int]:
                 "format the column as text and type it again"
             )
         raise InputError(f"{column} {quote(cell)} is not a whole number or a band such as 35-44")
-    if band[0] > band[1]:
+    if band.first > band.last:
         raise InputError(f"{column} {quote(cell)} ends before it begins")
-    if band[0] > 9999:
+    if band.first > _LARGEST_YEAR:
         raise InputError(f"{column} {quote(cell)} is too large; did Excel make a date of a band?")
-    if column == "age" and band[0] > 200:
+    if column == "age" and band.first > _LARGEST_AGE:
         raise InputError(
             f"age {quote(cell)} is nobody's age; if it marks a total, "
             f"leave it out with exclude = {{ age = {quote(cell)} }}"
@@ -162,38 +227,65 @@ def parse_band(cell: Cell, column: str) -> tuple[int, int]:
     return band
 
 
-def match_label(cell: Cell, levels: Sequence[str]) -> str | None:
-    if cell_text(cell) in levels:
-        return cell_text(cell)
-    text = fold(cell)
-    short = re.sub(r"[ _-]?(smoker|user)s?$", "", text)
-    folded = {fold(level).replace("_", " "): level for level in levels}
-    return folded.get(text.replace("_", " ")) or folded.get(_SYNONYMS.get(short, short))
+# ---- Labels ----
+
+_SYNONYMS = (
+    dict.fromkeys(["f", "w", "females", "woman", "women", "women+", "girl", "girls"], "female")
+    | dict.fromkeys(["m", "males", "man", "men", "men+", "boy", "boys"], "male")
+    | {"ex": "former"}
+)
+_SMOKER_SUFFIX = re.compile(r"[ _-]?(smoker|user)s?$")  # the end of "never smoker" or "ex-users"
+_MOST_CODES_LISTED = 12
 
 
 class UnexplainedCode(InputError):
-    """Numbers where labels should be. However many a column has, they are one problem."""
+    """A column has numbers where labels should be, and no `codes` option says what they mean.
+
+    It keeps its column and levels, so that all of a column's codes can be reported as one problem.
+    """
 
     def __init__(self, column: str, levels: Sequence[str], cells: Sequence[Cell]) -> None:
-        self.column, self.levels = column, levels
-        codes = [*map(quote, cells[:_MOST_CODES]), *["..."] * (len(cells) > _MOST_CODES)]
-        noun, verb = ("numbers", "each means") if len(cells) > 1 else ("number", "it means")
-        warning = " (CISNET's 0 is male; the Census Bureau's is both)" * (set(levels) == {*SEXES})
+        self.column = column
+        self.levels = levels
+        codes = [quote(cell) for cell in cells[:_MOST_CODES_LISTED]]
+        if len(cells) > _MOST_CODES_LISTED:
+            codes.append("...")
+        noun = "numbers" if len(cells) > 1 else "number"
+        verb = "each means" if len(cells) > 1 else "it means"
+        hint = ""
+        if set(levels) == set(SEXES):
+            hint = " (CISNET's 0 is male; the Census Bureau's is both)"
         super().__init__(
-            f"{column} is coded as the {noun} {', '.join(codes)}{warning}; say which of "
+            f"{column} is coded as the {noun} {', '.join(codes)}{hint}; say which of "
             f"{', '.join(levels)} {verb}, with codes = {{ {column} = {{ {codes[0]} = ... }} }}"
         )
 
 
+def match_label(cell: Cell, levels: Sequence[str]) -> str | None:
+    """Return the level that a cell stands for, as "Women" does for "female", or None."""
+    if cell_text(cell) in levels:
+        return cell_text(cell)
+    levels_by_text = {fold(level).replace("_", " "): level for level in levels}
+    text = fold(cell)
+    level = levels_by_text.get(text.replace("_", " "))
+    if level:
+        return level
+    stem = _SMOKER_SUFFIX.sub("", text)
+    return levels_by_text.get(_SYNONYMS.get(stem, stem))
+
+
 def parse_label(cell: Cell, column: str, levels: Sequence[str]) -> str:
-    if label := match_label(cell, levels):
-        return label
+    """Return the level in a cell of `column`, or raise an `InputError` that says what is wrong."""
+    level = match_label(cell, levels)
+    if level:
+        return level
     _refuse_missing_or_total(cell, column)
     if match_band(cell):
         raise UnexplainedCode(column, levels, [cell])
+    text = fold(cell)[:LONGEST_QUOTE]
     if column == "outcome":
-        raise InputError(unknown_outcome(fold(cell)[:60], levels))
-    raise InputError(unknown(column, fold(cell)[:60], levels))
+        raise InputError(unknown_outcome(text, levels))
+    raise InputError(unknown(column, text, levels))
 
 
 def _refuse_missing_or_total(cell: Cell, column: str) -> None:

@@ -1,64 +1,106 @@
-"""What stands with a figure in its cell, or in its place: a flag, an interval, a mark of a gap."""
+"""Published figures, whose cells may hold more than a number.
+
+A statistical office may follow a number with a *flag* ("110 p", for provisional) or with a
+confidence interval ("12.3 [10.1-14.5]"). Where it has no figure, it prints a mark of a *gap* (":").
+"""
 
 import re
-from contextlib import suppress
-from dataclasses import replace
+from typing import NamedTuple
 
-import numpy as np
-
+from microsim.ndarrays import Array
 from microsim.tables.cells import Cell, fold, quote
-from microsim.tables.frame import Frame
+from microsim.tables.frame import Frame, cell_array
 from microsim.tables.numbers import readings
 from microsim.tables.table import Schema
 
-_LETTERS = "[bcdefprsuz]{1,4}"  # Eurostat's. None is a multiplier, as k, m and bn are.
-_FLAG = rf"(?: {_LETTERS}| ?[(\[][a-z]{{1,4}}[)\]]| ?[*†‡]{{1,3}})"
-_GAP = re.compile(rf":{_FLAG}?|\.\.\.?|…|no data|not available|\[[cwxz]\]")
-_NUMBER = r"-?\d(?:[\d.,' ]{0,30}\d)? ?%?"
+_FLAG = (
+    # " p": Eurostat's letters. None of them is a multiplier, as k, m and bn are.
+    r"(?: [bcdefprsuz]{1,4}"
+    r"| ?[(\[][a-z]{1,4}[)\]]"  # " (e)", " [u]"
+    r"| ?[*†‡]{1,3})"  # "*", " †"
+)
+_GAP = re.compile(rf":{_FLAG}?|\.\.\.?|…|no data|not available|\[[cwxz]\]")  # ": c", "..", "[x]"
+_NUMBER = r"-?\d(?:[\d.,' ]{0,30}\d)? ?%?"  # "1,234.5", "12,3 %"
+# " [10.1-14.5]", " (95% ci: 10.1 to 14.5)"
 _INTERVAL = rf" ?[(\[](?:95% ?[cu]i:? )?({_NUMBER}) ?(?:-|to|;|, ) ?({_NUMBER})[)\]]"
-_FIGURE = re.compile(rf"({_NUMBER})(?:{_INTERVAL})?{_FLAG}?")
+_FIGURE = re.compile(rf"({_NUMBER})(?:{_INTERVAL})?{_FLAG}?")  # "12.3% (10.1 to 14.5)*"
+_LONGEST_FIGURE = 200  # Longer text is not searched.
+
+
+class _Figure(NamedTuple):
+    """The numbers in a cell, yet to be parsed. The ends are "" if there is no interval."""
+
+    value: Cell
+    lower: str
+    upper: str
 
 
 def is_gap(cell: Cell) -> bool:
+    """Return whether a cell is a statistical office's mark for "no figure"."""
     return isinstance(cell, str) and bool(_GAP.fullmatch(fold(cell)))
 
 
 def is_figure(cell: Cell) -> bool:
-    return bool(readings(_parts(cell)[0])) or is_gap(cell)
+    """Return whether a cell is a number, with or without a flag or an interval, or a gap."""
+    return bool(readings(_split_figure(cell).value)) or is_gap(cell)
 
 
-def _parts(cell: Cell) -> tuple[Cell, Cell, Cell]:
-    """The figure and the ends of its interval, which share a percent sign."""
-    found = isinstance(cell, str) and len(cell) < 200 and _FIGURE.fullmatch(fold(cell))
-    if not found:
-        return cell, "", ""
-    sign = "%" * ("%" in "".join(found.groups("")))
-    value, lower, upper = (x and x.rstrip(" %") + sign for x in found.groups(""))
-    return value, lower, upper
-
-
-def plain_figures(frame: Frame, schema: Schema) -> Frame:
-    """Values without flags or gaps, and their intervals as `lower` and `upper`."""
-    if "value" not in frame.columns:
+def with_plain_figures(frame: Frame, schema: Schema) -> Frame:
+    """Drop the flags and the gaps from `value`, and move its intervals to `lower` and `upper`."""
+    if "value" not in frame.columns or _are_plain_numbers(frame.columns["value"]):
         return frame
-    with suppress(TypeError, ValueError, OverflowError):
-        frame.columns["value"].astype(float)
+    frame = _without_gaps(frame)
+    figures = frame.map_cells("value", _split_figure)
+    frame = frame.with_column("value", cell_array(figure.value for figure in figures))
+
+    has_interval_columns = "lower" in frame.columns or "upper" in frame.columns
+    if "lower" not in schema.numbers or has_interval_columns:
         return frame
-    if len(gaps := np.flatnonzero(is_absent := frame.where("value", is_gap))):
-        mark = quote(frame.columns["value"][gaps[0]])
-        frame = frame.take(~is_absent).noting(
-            f"{frame.place(gaps[0], len(gaps) - 1)}: has no figure, and is left as a gap, which in "
-            f"a table of counts is 0; confirm it with exclude = {{ value = {mark} }}"
+    lower = cell_array(figure.lower for figure in figures)
+    lacks_interval = lower == ""
+    if lacks_interval.all():
+        return frame
+    if lacks_interval.any() and not schema.partial:
+        cause = "has no interval, so those of the other rows are not read"
+        return frame.with_warnings(*frame.describe_rows(lacks_interval, cause))
+    upper = cell_array(figure.upper for figure in figures)
+    return frame.with_column("lower", lower).with_column("upper", upper)
+
+
+def _are_plain_numbers(cells: Array) -> bool:
+    try:
+        cells.astype(float)
+    except (TypeError, ValueError, OverflowError):
+        return False
+    return True
+
+
+def _without_gaps(frame: Frame) -> Frame:
+    """Leave out the rows that have no figure, with a warning."""
+    gaps = frame.rows_where("value", is_gap)
+    if not gaps.any():
+        return frame
+
+    def cause(row: int) -> str:
+        return (
+            "has no figure, and is left as a gap, which in a table of counts is 0; "
+            f"confirm it with exclude = {{ value = {quote(frame.columns['value'][row])} }}"
         )
-    parts = frame.mapped("value", _parts)
-    value, lower, upper = (np.fromiter((x[i] for x in parts), object, len(parts)) for i in range(3))
-    columns = {**frame.columns, "value": value}
-    if "lower" in schema.numbers and (lower != "").any() and not {"lower", "upper"} & {*columns}:
-        if len(bare := np.flatnonzero(lower == "")) and not schema.partial:
-            place = frame.place(bare[0], len(bare) - 1)
-            frame = frame.noting(
-                f"{place}: has no interval, so those of the other rows are not read"
-            )
-        else:
-            columns |= {"lower": lower, "upper": upper}
-    return replace(frame, columns=columns)
+
+    return frame.with_warnings(*frame.describe_rows(gaps, cause)).take(~gaps)
+
+
+def _split_figure(cell: Cell) -> _Figure:
+    """Take a figure apart and drop its flag. Any other cell is returned whole, as the value."""
+    if not isinstance(cell, str) or len(cell) >= _LONGEST_FIGURE:
+        return _Figure(cell, "", "")
+    match = _FIGURE.fullmatch(fold(cell))
+    if not match:
+        return _Figure(cell, "", "")
+    # A percent sign on any of the three numbers applies to them all.
+    sign = "%" if "%" in "".join(match.groups("")) else ""
+    value, lower, upper = match.groups()
+    value = value.rstrip(" %") + sign
+    if lower is None:
+        return _Figure(value, "", "")
+    return _Figure(value, lower.rstrip(" %") + sign, upper.rstrip(" %") + sign)

@@ -1,7 +1,13 @@
-"""The largest table that is read. Past these, a file is refused before it is unpacked."""
+"""Limits on the size of a table, so that no file can exhaust the machine's memory.
+
+Each limit is checked before the memory in question is allocated.
+"""
+
+from io import BufferedIOBase
 
 from microsim.errors import InputError
 
+# Each key is also the noun in the message.
 LIMITS = {
     "bytes": 200_000_000,
     "bytes when unpacked": 500_000_000,
@@ -13,11 +19,20 @@ LIMITS = {
 
 
 def check_limit(what: str, count: int) -> None:
+    """Raise `InputError` if `count` is above the limit on `what`, which is a key of `LIMITS`."""
     if count > LIMITS[what]:
         raise InputError(f"has more than the limit of {LIMITS[what]:,} {what}")
 
 
 def check_shape(rows: int, columns: int) -> None:
+    """Raise `InputError` if a grid would have too many rows, columns or cells."""
     check_limit("rows", rows)
     check_limit("columns", columns)
     check_limit("cells", rows * columns)
+
+
+def unpack_within_limit(packed: BufferedIOBase) -> bytes:
+    """Return the content of a compressed stream, unpacking at most one byte past the limit."""
+    content = packed.read(LIMITS["bytes when unpacked"] + 1)
+    check_limit("bytes when unpacked", len(content))
+    return content

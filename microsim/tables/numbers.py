@@ -1,11 +1,15 @@
-"""Numbers as people write them. What could be read two ways is settled by its column or refused."""
+"""Reading numbers as people write them: 0,5 and 1,234.5 and 1 234 and 3.2%.
+
+A cell such as 1,234 has two *readings*, one for each decimal mark. The `decimal` option chooses
+between them. Without it, the other cells in the column may settle the matter. If they do not, the
+cell is refused.
+"""
 
 import math
 import re
 from collections import Counter
 from collections.abc import Iterable
-from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,120 +17,136 @@ from microsim.errors import InputError
 from microsim.ndarrays import Bools, Floats
 from microsim.tables.cells import Cell, fold, is_missing, quote
 from microsim.tables.frame import Frame
-from microsim.tables.source import UNITS
+from microsim.tables.source import UNITS, divisor_of, is_rate
 
-_NUMBER = re.compile(r"([+-]?) ?([.,]?\d[\d.,' ]{0,400}?)(?:e([+-]?\d{1,4}))? ?(%?)")
-_PLAIN = {mark: re.compile(rf"\d*(?:[{mark}]\d*)?") for mark in ".,"}
-_GROUPED = {  # in threes, or in the Indian way
-    ".": re.compile(r"[1-9]\d{0,2}(?:(?:[,' ]\d{3})+|(?:,\d\d)+,\d{3})(?:\.\d*)?"),
-    ",": re.compile(r"[1-9]\d{0,2}(?:[.' ]\d{3})+(?:,\d*)?"),
+_DECIMAL_MARKS = (".", ",")
+_OTHER_MARK = {".": ",", ",": "."}
+
+_NUMBER = re.compile(  # "-1,234.5", "1e-3", "3,2 %"
+    r"(?P<sign>[+-]?) ?"
+    r"(?P<digits>[.,]?\d[\d.,' ]{0,400}?)"
+    r"(?:e(?P<exponent>[+-]?\d{1,4}))?"
+    r" ?(?P<percent>%?)"
+)
+# Each of these has a pattern for each decimal mark.
+_UNGROUPED_DIGITS = {
+    ".": re.compile(r"\d*(?:[.]\d*)?"),  # 1234.5
+    ",": re.compile(r"\d*(?:[,]\d*)?"),  # 1234,5
 }
-_OTHER = {".": ",", ",": "."}
+_GROUPED_DIGITS = {
+    # 1,234.5 and 1'234 and 1 234, or India's 12,34,567
+    ".": re.compile(r"[1-9]\d{0,2}(?:(?:[,' ]\d{3})+|(?:,\d\d)+,\d{3})(?:\.\d*)?"),
+    ",": re.compile(r"[1-9]\d{0,2}(?:[.' ]\d{3})+(?:,\d*)?"),  # 1.234,5
+}
+_THOUSANDS_SEPARATOR = {
+    ".": re.compile(r"[^\d.]"),  # the comma of 1,234.5
+    ",": re.compile(r"[^\d,]"),  # the point of 1.234,5
+}
 
 
 def readings(cell: Cell) -> dict[str, float]:
-    """The number that a cell is under each decimal mark that makes sense of it."""
+    """Return the number that a cell is under each decimal mark that makes sense of it.
+
+    So "1,234" gives `{".": 1234, ",": 1.234}`, "0,5" gives `{",": 0.5}`, and a word gives `{}`.
+    """
     if not isinstance(cell, str):
-        with suppress(TypeError, ValueError, OverflowError):
-            return dict.fromkeys(".,", float(cell))
+        try:
+            return dict.fromkeys(_DECIMAL_MARKS, float(cell))
+        except (TypeError, ValueError, OverflowError):
+            return {}
+    match = _NUMBER.fullmatch(fold(cell))
+    if not match:
         return {}
-    found = _NUMBER.fullmatch(fold(cell))
-    if not found:
-        return {}
-    sign, digits, exponent, percent = found.groups()
-    power = int(exponent or 0) - 2 * bool(percent)  # Shifting the text keeps 3.2% exactly 0.032.
+    sign, digits, exponent, percent = match.groups()
+    power = int(exponent or 0)
+    if percent:
+        power -= 2  # Unlike a division by 100, this makes 3.2% the very same float as 0.032.
+    may_be_grouped = not exponent and not percent
+
     numbers = {}
-    for mark in ".,":
-        if _PLAIN[mark].fullmatch(digits) or (
-            not (exponent or percent) and _GROUPED[mark].fullmatch(digits)
-        ):
-            plain = re.sub(rf"[^\d{mark}]", "", digits).replace(",", ".")
-            numbers[mark] = float(f"{sign}{plain}e{power}")
+    for mark in _DECIMAL_MARKS:
+        if _UNGROUPED_DIGITS[mark].fullmatch(digits):
+            ungrouped = digits
+        elif may_be_grouped and _GROUPED_DIGITS[mark].fullmatch(digits):
+            ungrouped = _THOUSANDS_SEPARATOR[mark].sub("", digits)
+        else:
+            continue
+        numbers[mark] = float(f"{sign}{ungrouped.replace(',', '.')}e{power}")
     return numbers
-
-
-class _Style:
-    """How one column writes its numbers."""
-
-    def __init__(self, cells: Iterable[Cell], decimal: str | None, point_is_decimal: bool) -> None:
-        self._readings = {cell: readings(cell) for cell in set(cells)}
-        self._decimal = decimal
-        self._point_is_decimal = point_is_decimal
-
-    @cached_property
-    def _evidence(self) -> tuple[str | None, bool]:
-        """The decimal mark of the clear cells, and whether any of them also marks thousands."""
-        clear = [(c, *found) for c, found in self._readings.items() if len(found) == 1]
-        votes = Counter(mark for _, mark in clear)
-        mark = max(".,", key=votes.__getitem__) if votes else None
-        return mark, any(own == mark and _OTHER[own] in cell for cell, own in clear)
-
-    def parse(self, cell: Cell, column: str) -> float:
-        found = self._readings[cell]
-        if not found and is_missing(cell):
-            raise InputError(f"{column} is missing")
-        if not found or not all(map(math.isfinite, found.values())):
-            raise InputError(f"{column} {quote(cell)} is not a finite number")
-        if found.get(".") == found.get(","):
-            return found["."]
-        mark = self._decimal or self._settle(cell, column)
-        if mark not in found:
-            raise InputError(f"{column} {quote(cell)} does not fit the decimal mark {mark!r}")
-        return found[mark]
-
-    def _settle(self, cell: str, column: str) -> str:
-        mark, marks_thousands = self._evidence
-        found = self._readings[cell]
-        if mark and (len(found) == 1 or mark in cell or marks_thousands):
-            return mark
-        if not mark and "." in cell and self._point_is_decimal:
-            return "."
-        raise InputError(
-            f"{column} {quote(cell)} is ambiguous: it is {found['.']:g} with "
-            f'decimal = "." and {found[","]:g} with decimal = ","; say which'
-        )
 
 
 def parse_numbers(
     frame: Frame, column: str, problems: list[str], decimal: str | None, unit: str | None = None
 ) -> Floats:
-    """A column's numbers, converted from their unit."""
-    numbers, signed = _read(frame, column, problems, decimal)
+    """Return a column's numbers, converted from their unit.
 
-    def refuse(rows: Bools, cause: str) -> None:
-        if len(at := np.flatnonzero(rows & ~np.isnan(numbers))):
-            cell = quote(frame.columns[column][at[0]])
-            problems.append(f"{frame.place(at[0], len(at) - 1)}: {column} {cell} {cause}")
+    Args:
+        frame: The table being read.
+        column: The column to parse.
+        problems: Receives a message for each kind of bad cell. A cell that is no number gives NaN.
+        decimal: The decimal mark, if the user gave one.
+        unit: One of `UNITS`. A cell with a percent sign is divided by 100 and by nothing else.
+    """
+    numbers, has_percent_sign = _parse_as_written(frame, column, problems, decimal)
+    is_number = ~np.isnan(numbers)
 
-    scale = UNITS[unit or "probability"]
-    if scale not in (1, 100):
-        refuse(signed, f"is a percentage, but the unit is {unit!r}")
-    elif scale == 1 and signed.any():
-        refuse(~signed & (numbers != 0), "has no percent sign, though other rows have one")
-    with np.errstate(over="ignore"):
-        numbers = np.where(
-            signed, numbers, numbers / scale if scale >= 1 else numbers * (1 / scale)
+    def report(wrong: Bools, cause: str) -> None:
+        cells = frame.columns[column]
+        problems.extend(
+            frame.describe_rows(
+                wrong & is_number, lambda row: f"{column} {quote(cells[row])} {cause}"
+            )
         )
-    refuse(np.isinf(numbers), "is too large")
-    if unit and unit.startswith("rate"):
-        refuse(numbers < 0, "is a negative rate")
-        return -np.expm1(-np.abs(numbers))
+
+    divisor = divisor_of(unit)
+    if divisor not in (1, UNITS["percent"]):
+        report(has_percent_sign, f"is a percentage, but the unit is {unit!r}")
+    elif divisor == 1 and has_percent_sign.any():
+        lacks_sign = ~has_percent_sign & (numbers != 0)
+        report(lacks_sign, "has no percent sign, though other rows have one")
+
+    with np.errstate(over="ignore"):
+        # A float holds 1,000 exactly but not 0.001, so "thousands" multiplies.
+        scaled = numbers / divisor if divisor >= 1 else numbers * (1 / divisor)
+    numbers = np.where(has_percent_sign, numbers, scaled)
+    report(np.isinf(numbers), "is too large")
+
+    if is_rate(unit):
+        report(numbers < 0, "is a negative rate")
+        return probability_from_rate(numbers)
     return numbers
 
 
-def _read(
+def numbers_or_nan(
+    frame: Frame, column: str, decimal: str | None, unit: str | None = None
+) -> Floats:
+    """Return a column's numbers without reporting bad cells, for a look ahead at the values."""
+    return parse_numbers(frame, column, [], decimal, unit)
+
+
+def probability_from_rate(rate: Floats) -> Floats:
+    """Return 1 − exp(−rate), the probability of an event within a year at a constant hazard.
+
+    The rate's sign is ignored, so that a bad cell cannot cause an overflow.
+    """
+    return -np.expm1(-np.abs(rate))
+
+
+def _parse_as_written(
     frame: Frame, column: str, problems: list[str], decimal: str | None
 ) -> tuple[Floats, Bools]:
-    """The numbers, NaN where there is none, and which of them had a percent sign."""
-    if (plain := _plain_numbers(frame, column, decimal)) is not None:
-        return plain, np.zeros(len(plain), bool)
-    style = _Style(frame.columns[column], decimal, frame.point_is_decimal)
-    numbers, _ = frame.parse(column, lambda cell: style.parse(cell, column), np.nan, problems)
-    return numbers, frame.where(column, lambda cell: fold(cell).endswith("%"))
+    """Return [row] the number before any unit is applied, and whether it has a percent sign."""
+    plain_numbers = _parse_plain_column(frame, column, decimal)
+    if plain_numbers is not None:
+        return plain_numbers, np.zeros(len(plain_numbers), bool)
+    style = _NumberStyle(frame.columns[column], decimal, frame.point_is_decimal)
+    parsed = frame.parse(column, partial(style.parse, column), np.nan, problems)
+    has_percent_sign = frame.rows_where(column, lambda cell: fold(cell).endswith("%"))
+    return parsed.values, has_percent_sign
 
 
-def _plain_numbers(frame: Frame, column: str, decimal: str | None) -> Floats | None:
-    """The quick way, for a column that is as Python would write it."""
+def _parse_plain_column(frame: Frame, column: str, decimal: str | None) -> Floats | None:
+    """Parse a column at NumPy's speed if it is written as Python would write it, or return None."""
     cells = frame.columns[column]
     try:
         numbers = cells.astype(float)
@@ -136,6 +156,75 @@ def _plain_numbers(frame: Frame, column: str, decimal: str | None) -> Floats | N
         return None
     if decimal == "." or (not decimal and frame.point_is_decimal):
         return numbers
-    pointed = (cell for cell in cells if isinstance(cell, str) and "." in cell)
-    first = next(pointed, None)
-    return numbers if first is None or (not decimal and len(readings(first)) == 1) else None
+
+    # A point might mark thousands here. A cell such as 0.5 shows that it does not.
+    cells_with_point = (cell for cell in cells if isinstance(cell, str) and "." in cell)
+    first_with_point = next(cells_with_point, None)
+    if first_with_point is None:
+        return numbers
+    if not decimal and len(readings(first_with_point)) == 1:
+        return numbers
+    return None
+
+
+class _NumberStyle:
+    """How one column writes its numbers, judged from its cells that have only one reading."""
+
+    def __init__(self, cells: Iterable[Cell], decimal: str | None, point_is_decimal: bool) -> None:
+        self._readings = {cell: readings(cell) for cell in set(cells)}
+        self._decimal = decimal
+        self._point_is_decimal = point_is_decimal
+
+    def parse(self, column: str, cell: Cell) -> float:
+        """Return the number in one of the column's cells, or raise `InputError`."""
+        numbers = self._readings[cell]
+        if not numbers and is_missing(cell):
+            raise InputError(f"{column} is missing")
+        if not numbers or not all(map(math.isfinite, numbers.values())):
+            raise InputError(f"{column} {quote(cell)} is not a finite number")
+        if numbers.get(".") == numbers.get(","):
+            return numbers["."]
+        mark = self._decimal or self._infer_mark(column, cell)
+        if mark not in numbers:
+            raise InputError(f"{column} {quote(cell)} does not fit the decimal mark {mark!r}")
+        return numbers[mark]
+
+    def _infer_mark(self, column: str, cell: str) -> str:
+        """Return the decimal mark to read a cell by, or raise `InputError` if it is ambiguous."""
+        numbers = self._readings[cell]
+        mark = self._usual_mark
+        if mark is None:
+            if "." in cell and self._point_is_decimal:
+                return "."
+        # Beside 0.5, the cell 1,234 stays ambiguous unless a cell such as 1,234.5 is there too.
+        elif len(numbers) == 1 or mark in cell or self._separates_thousands:
+            return mark
+        raise InputError(
+            f"{column} {quote(cell)} is ambiguous: it is {numbers['.']:g} with "
+            f'decimal = "." and {numbers[","]:g} with decimal = ","; say which'
+        )
+
+    @cached_property
+    def _clear_marks(self) -> dict[str, str]:
+        """The decimal mark of each cell that has only one reading."""
+        return {
+            cell: next(iter(numbers))
+            for cell, numbers in self._readings.items()
+            if len(numbers) == 1
+        }
+
+    @cached_property
+    def _usual_mark(self) -> str | None:
+        """The decimal mark of most of the clear cells, or None if no cell is clear."""
+        votes = Counter(self._clear_marks.values())
+        if not votes:
+            return None
+        return "." if votes["."] >= votes[","] else ","
+
+    @cached_property
+    def _separates_thousands(self) -> bool:
+        """Whether a clear cell with the usual decimal mark has the other mark between thousands."""
+        return any(
+            mark == self._usual_mark and _OTHER_MARK[mark] in cell
+            for cell, mark in self._clear_marks.items()
+        )

@@ -1,164 +1,128 @@
-"""From the bytes of a text file to its cells: the encoding, the delimiter and the quotes."""
+"""Reading a delimited text file, such as CSV, as a `Sheet` (a bare grid of cells).
 
-import codecs
+The delimiter " " stands for any run of spaces and tabs, as in a table whose columns are aligned.
+"""
+
 import csv
-import io
 import re
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from itertools import chain, islice, pairwise, repeat
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain, repeat
 
 import numpy as np
 
 from microsim.errors import InputError
-from microsim.ndarrays import Array, Ints
+from microsim.tables.decoding import decode
+from microsim.tables.delimiters import csv_reader, guess_delimiter
 from microsim.tables.limits import LIMITS, check_limit, check_shape
-from microsim.tables.sheet import HEAD, Sheet
+from microsim.tables.sheet import Sheet
 from microsim.tables.vocabulary import Vocabulary
 
-_MARKS = {  # UTF-32's mark begins with UTF-16's, so it comes first.
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_CODE_PAGES = (
-    *("cp1252", "mac_roman", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
-    *("cp850", "cp866", "cp874", "cp932", "gbk", "cp949", "cp950"),
-)
-_TYPOGRAPHY = re.compile(r"\d ?[–—\xa0] ?\d|[≤≥] ?\d")
-_NUMERIC = re.compile(r"\s*[-+−.,]?\d")
-_LOT = 1 << 20  # characters
-_END = "\0"  # A last line of our own, which only an unclosed quote can swallow.
+_BYTE_ORDER_MARK = "\ufeff"
+_END_OF_FILE_PADDING = "\x1a\0"  # DOS ends a file with Ctrl-Z, and some programs pad it with zeros.
+_DELIMITER_HINT = re.compile(r'"?sep=(?P<delimiter>.)"?(?=\n)')  # "sep=;", a first line for Excel
+_LINE = re.compile(r".*\n|.+")  # "age,value\n", or a last line with no ending
+_CHARACTERS_PER_CHUNK = 1 << 20
+# A last line of our own. If it does not come out as a row by itself, a quote was never closed.
+_SENTINEL = "\0"
 
 
 def read_text(content: bytes, delimiter: str | None, vocabulary: Vocabulary) -> Sheet:
-    text = _decode(content, vocabulary).replace("\ufeff", "").rstrip("\x1a\0")
-    if _END in text:
+    """Return a text file's cells, without empty rows and columns.
+
+    The encoding is found from the content, and so is the delimiter if none is given.
+    """
+    text = decode(content, vocabulary).replace(_BYTE_ORDER_MARK, "").rstrip(_END_OF_FILE_PADDING)
+    if "\0" in text:
         raise InputError("is not a text table, a workbook, a Parquet file or a zip")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     check_limit("rows", text.count("\n"))
-    if declared := re.match(r'"?sep=(.)"?(?=\n)', text):  # a hint that Excel understands
-        delimiter, text = delimiter or declared[1], text[declared.end() :]
-    elif not delimiter:
-        sample = list(islice(filter(str.strip, io.StringIO(text[:400_000])), HEAD))
-        marks = "\t" if _is_packed(sample) else ",;\t| "
-        delimiter = max(marks, key=lambda mark: _fit(sample, mark, vocabulary))
-    check_limit("cells", _count_marks(text, delimiter))
-    grid, rows = _split_plain(text, delimiter) or _split_any(text, delimiter)
-    # Between commas, an extra cell on each row may be half of 0,5. R's row names are quoted.
-    may_name_rows = delimiter != "," or text.count('\n"') >= len(rows) - 1
-    return Sheet(grid, rows, delimiter == ",", may_name_rows)
+
+    hint = _DELIMITER_HINT.match(text)
+    if hint:
+        text = text[hint.end() :]
+        delimiter = delimiter or hint["delimiter"]
+    delimiter = delimiter or guess_delimiter(text, vocabulary)
+    _check_cell_count(text, delimiter)
+    sheet = _split_plain_text(text, delimiter) or _split_any_text(text, delimiter)
+
+    # Where commas delimit, an extra cell in each row may be half of the number 0,5. So it is taken
+    # for one of R's row names only if the rows begin with quotes, as R writes them.
+    may_have_row_names = delimiter != "," or text.count('\n"') >= len(sheet.cells) - 1
+    point_is_decimal = delimiter == ","  # Those who write 0,5 use another delimiter.
+    sheet = replace(sheet, point_is_decimal=point_is_decimal, may_have_row_names=may_have_row_names)
+    return sheet.trimmed()
 
 
-def _is_packed(sample: list[str]) -> bool:
-    """Whether a header begins with a list of names before a tab, and the next line likewise."""
-    for line, below in pairwise(sample):
-        (names, _, rest), (cells, tab, _) = line.partition("\t"), below.partition("\t")
-        if rest.strip():
-            is_list = names.count(",") > 1 or ("," in names and "\\" in names)
-            return (
-                is_list and "," not in rest and bool(tab) and cells.count(",") == names.count(",")
-            )
-    return False
-
-
-def _count_marks(text: str, delimiter: str) -> int:
+def _check_cell_count(text: str, delimiter: str) -> None:
+    """Refuse a text with too many cells, without holding them all in memory."""
     if delimiter != " ":
-        return text.count(delimiter)
-    count = 0
-    for start in range(0, len(text), _LOT):  # A run of spaces is one.
-        count += len(text[start : start + _LOT].split())
-        check_limit("cells", count)
-    return count
+        check_limit("cells", text.count(delimiter))
+        return
+    cell_count = 0
+    for start in range(0, len(text), _CHARACTERS_PER_CHUNK):
+        cell_count += len(text[start : start + _CHARACTERS_PER_CHUNK].split())
+        check_limit("cells", cell_count)
 
 
-def _lines(text: str, delimiter: str) -> Iterator[str]:
-    """One that is too wide is refused before it is split."""
-    most = LIMITS["columns"]
-    for found in re.finditer(r".*\n|.+", text):
-        if len(line := found[0]) > most:
-            check_limit("columns", len(line.split(None if delimiter == " " else delimiter, most)))
-        yield line
+def _split_plain_text(text: str, delimiter: str) -> Sheet | None:
+    """Split a rectangle of ASCII cells that has no quotes or spaces, or else return None.
 
-
-def _split_plain(text: str, delimiter: str) -> tuple[Array, Ints] | None:
-    """The quick way, for a rectangle of cells with no quotes or spaces."""
-    if not text.isascii() or any(mark in text for mark in {'"', " ", "\t"} - {delimiter}):
+    Most large tables are of this kind, and one call of `str.split` is far quicker than `csv`.
+    """
+    if delimiter == " " or not text.isascii():
+        return None
+    troublesome_characters = {'"', " ", "\t"} - {delimiter}
+    if any(character in text for character in troublesome_characters):
         return None
     lines = text.rstrip("\n").split("\n")
-    if delimiter == " " or len(set(map(str.count, lines, repeat(delimiter)))) > 1:
+    delimiter_counts = set(map(str.count, lines, repeat(delimiter)))
+    if len(delimiter_counts) > 1:
         return None
-    check_shape(len(lines), lines[0].count(delimiter) + 1)
+    width = delimiter_counts.pop() + 1
+    check_shape(len(lines), width)
     cells = delimiter.join(lines).split(delimiter)
-    grid = np.fromiter(cells, object, len(cells)).reshape(len(lines), -1)
-    return grid, np.arange(len(lines)) + 1
+    grid = np.fromiter(cells, object, len(cells)).reshape(len(lines), width)
+    return Sheet(grid, np.arange(len(lines)) + 1)
 
 
-def _split_any(text: str, delimiter: str) -> tuple[Array, Ints]:
-    """The cells, and the line on which each row begins."""
-    cells: list[str] = []
-    widths, ends = [], [0]
-    reader = _reader(chain(_lines(text, delimiter), [_END]), delimiter)
+def _split_any_text(text: str, delimiter: str) -> Sheet:
+    """Split text whose rows may differ in width, and whose quoted cells may span lines."""
+    cells: list[str] = []  # of all the rows, end to end
+    widths: list[int] = []  # [row]
+    first_lines: list[int] = []  # [row] the line on which it begins
+    next_line = 1
+    reader = csv_reader(chain(_lines(text, delimiter), [_SENTINEL]), delimiter)
     try:
         for row in reader:
             cells += map(str.strip, row)
             widths.append(len(row))
-            ends.append(reader.line_num)
+            first_lines.append(next_line)
+            next_line = reader.line_num + 1
             check_limit("cells", len(cells))
     except csv.Error:
-        raise InputError(f"row {ends[-1] + 1}: a cell is too long; is a quote unclosed?") from None
-    if cells.pop() != _END or ends[-1] != ends[-2] + 1:
-        raise InputError(f"row {ends[-2] + 1}: a quote is never closed")
+        raise InputError(f"row {next_line}: a cell is too long; is a quote unclosed?") from None
+
+    last_cell = cells.pop()
+    last_row_line = first_lines.pop()
     widths.pop()
-    check_shape(len(widths), width := max(widths, default=0))
+    if last_cell != _SENTINEL or last_row_line != reader.line_num:
+        raise InputError(f"row {last_row_line}: a quote is never closed")
+
+    width = max(widths, default=0)
+    check_shape(len(widths), width)
     grid = np.full((len(widths), width), "", object)
-    grid[np.arange(width) < np.array(widths, int)[:, None]] = np.fromiter(cells, object, len(cells))
-    return grid, np.array(ends[:-2], int) + 1
+    is_in_row = np.arange(width) < np.array(widths, int)[:, None]  # [row, column]
+    grid[is_in_row] = np.fromiter(cells, object, len(cells))
+    return Sheet(grid, np.array(first_lines, int))
 
 
-def _decode(content: bytes, vocabulary: Vocabulary) -> str:
-    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    if not encoding and content[:400].count(0) > len(content[:400]) // 4:
-        big_endian = content[:400:2].count(0) > content[1:400:2].count(0)
-        encoding = "utf-16-be" if big_endian else "utf-16-le"
-    try:
-        return content.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        if encoding:
-            raise InputError(f"is damaged: it begins as {encoding} text but is not") from None
-    # A table of numbers has too few letters for statistics to tell its code page. The right one
-    # spells the model's own words, and a wrong one cannot turn a cell into another valid one.
-    content = content.removeprefix(codecs.BOM_UTF8)
-    sample = b"\n".join(line for line in content[:5_000_000].splitlines() if not line.isascii())
-    words = [word for word in vocabulary.words if not word.isascii()]
-
-    def fit(page: str) -> int:
-        text = sample.decode(page, "replace").casefold()
-        return sum(word in text for word in words) + bool(_TYPOGRAPHY.search(text))
-
-    return content.decode(max(_CODE_PAGES, key=fit), "replace")
-
-
-def _reader(lines: Iterable[str], delimiter: str) -> Any:
-    if delimiter == " ":
-        lines = (line.replace("\t", " ").strip() for line in lines)
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-
-
-def _fit(sample: list[str], delimiter: str, vocabulary: Vocabulary) -> tuple[int, ...]:
-    """How well a delimiter splits out a header, and rows of one width under it."""
-    rows: list[list[str]] = []
-    with suppress(csv.Error):
-        rows += filter(any, _reader(sample, delimiter))
-    names, exact, plain = 0, False, False
-    for row, below in pairwise(rows):
-        if len(below) - len(row) in (0, 1) and any(map(_NUMERIC.match, below)):
-            fit = vocabulary.count_names(row), len(below) == len(row)
-            names, exact = max((names, exact), fit)
-            plain |= all(fit) and len(row) > 1 and delimiter != " "  # Spaces split a title too.
-    widths = Counter(len(row) for row in rows if len(row) > 1)
-    alike = max(widths.values(), default=0) * (delimiter != " ")
-    return plain, names, bool(names) and exact, alike
+def _lines(text: str, delimiter: str) -> Iterator[str]:
+    """Yield the lines, but refuse one that has too many columns before `csv` splits it."""
+    most_columns = LIMITS["columns"]
+    separator = None if delimiter == " " else delimiter
+    for match in _LINE.finditer(text):
+        line = match[0]
+        if len(line) > most_columns:  # A shorter line cannot have too many.
+            check_limit("columns", len(line.split(separator, most_columns)))
+        yield line

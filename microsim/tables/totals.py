@@ -1,57 +1,75 @@
-"""Totals among a table's rows."""
+"""Dropping the totals among a table's rows, such as "All ages" and "Both sexes".
 
-from functools import partial
+Two kinds are dropped: a column that is a total throughout, and the totals of an *official* table,
+which is one in a statistical office's layout. Any other total is refused when its cell is parsed.
+"""
 
 import numpy as np
 
-from microsim.errors import InputError
-from microsim.ndarrays import Bools
+from microsim.ndarrays import Bools, Floats, Ints
 from microsim.tables.cells import is_total, match_label, quote
 from microsim.tables.frame import Frame
-from microsim.tables.numbers import parse_numbers
+from microsim.tables.numbers import numbers_or_nan
 from microsim.tables.table import Schema
 
-_ROUNDING = 0.001  # of a total, and half a unit for each of its parts
+# Published counts are rounded, so their sum may miss the total by these two amounts together.
+_TOLERANCE_AS_SHARE_OF_TOTAL = 0.001
+_TOLERANCE_PER_ROW = 0.5
 
 
 def without_totals(frame: Frame, schema: Schema, decimal: str | None) -> Frame:
-    """A column that is a total throughout is as good as absent.
-
-    An official table's other totals go too, once its counts are seen to add up to them.
-    """
-    known = [column for column in (*schema.bands, *schema.labels) if column in frame.columns]
-    for column in list(known):
-        levels, cells = schema.labels.get(column, ()), frame.columns[column]
-        if not frame.official and not is_total(cells[0]):
+    """Drop the totals, but refuse an official table whose counts do not add up to them."""
+    for column in frame.present(schema.key_columns):
+        cells = frame.columns[column]
+        if not frame.is_official and not is_total(cells[0]):
             continue
-        total = frame.where(column, is_total) & ~frame.where(
-            column, partial(match_label, levels=levels)
-        )
-        if (cells == cells[0]).all() and total[0]:
+        totals = _total_rows(frame, column, schema)
+        if (cells == cells[0]).all() and totals[0]:
             frame = frame.without(column)
-            known.remove(column)
-        elif frame.official and total.any() and not total.all():
-            others = [x for x in known if x != column]
-            frame = _checked(frame, column, total, others, decimal).take(~total)
+        elif frame.is_official and totals.any() and not totals.all():
+            _check_counts_add_up(frame, column, totals, schema, decimal)
+            frame = frame.take(~totals)
     return frame
 
 
-def _checked(
-    frame: Frame, column: str, total: Bools, others: list[str], decimal: str | None
-) -> Frame:
-    values, group = parse_numbers(frame, "value", [], decimal), frame.groups(others)
-    sums = np.bincount(group, np.where(total, 0, values))[group]
-    parts = np.bincount(group, ~total)[group]
-    largest = np.zeros(group.max() + 1)
-    np.fmax.at(largest, group[~total], values[~total])
-    # A rate for everyone lies among those of the groups, and a count above them.
-    are_counts = np.mean((values > largest[group])[total & (parts > 0)].tolist() or 0) > 0.5
-    is_off = total & (parts > 0) & (abs(sums - values) > _ROUNDING * abs(values) + parts / 2)
-    if are_counts and len(bad := np.flatnonzero(is_off)):
-        word = quote(frame.columns[column][bad[0]])
-        raise InputError(
-            f"{frame.place(bad[0], len(bad) - 1)}: the rows by {column} add up to "
-            f"{sums[bad[0]]:,.10g}, not to {values[bad[0]]:,.10g}; if some are meant to be absent, "
-            f"leave the total out with exclude = {{ {column} = {word} }}"
+def _total_rows(frame: Frame, column: str, schema: Schema) -> Bools:
+    """Return [row] whether the cell is a total. "All" is not, if it is one of the levels."""
+    levels = schema.labels.get(column, ())
+    return frame.rows_where(column, lambda cell: is_total(cell) and not match_label(cell, levels))
+
+
+def _check_counts_add_up(
+    frame: Frame, column: str, totals: Bools, schema: Schema, decimal: str | None
+) -> None:
+    """Refuse a total over `column` that is not the sum of its detail, unless the values are rates.
+
+    A total's detail is the rows that are not totals, and that agree with it in the other columns.
+    """
+    values = numbers_or_nan(frame, "value", decimal)
+    other_columns = [other for other in frame.present(schema.key_columns) if other != column]
+    groups = frame.group_numbers(other_columns)
+    detail_sums = np.bincount(groups, np.where(totals, 0, values))[groups]  # [row]
+    detail_counts = np.bincount(groups, ~totals)[groups]  # [row]
+    has_detail = totals & (detail_counts > 0)
+    if not _are_counts(values, groups, totals, has_detail):
+        return
+
+    def cause(row: int) -> str:
+        return (
+            f"the rows by {column} add up to {detail_sums[row]:,.10g}, not to "
+            f"{values[row]:,.10g}; if some are meant to be absent, leave the total out with "
+            f"exclude = {{ {column} = {quote(frame.columns[column][row])} }}"
         )
-    return frame
+
+    tolerance = _TOLERANCE_AS_SHARE_OF_TOTAL * abs(values) + _TOLERANCE_PER_ROW * detail_counts
+    frame.refuse(has_detail & (abs(detail_sums - values) > tolerance), cause)
+
+
+def _are_counts(values: Floats, groups: Ints, totals: Bools, has_detail: Bools) -> bool:
+    """Return whether most totals are above all their detail. A rate would lie among its detail."""
+    if not has_detail.any():
+        return False
+    largest_detail = np.zeros(groups.max() + 1)  # [group]
+    np.fmax.at(largest_detail, groups[~totals], values[~totals])
+    is_above_detail = values > largest_detail[groups]
+    return bool(is_above_detail[has_detail].mean() > 0.5)

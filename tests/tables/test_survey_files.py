@@ -100,7 +100,9 @@ def test_a_file_that_is_cut_short_is_never_read_in_part(file, kind):
 
 def test_a_crash_of_the_library_is_a_refusal(file, monkeypatch):
     WRITERS["spss"](str(file))
-    monkeypatch.setattr("microsim.tables.survey_files._READ_APART", "import os; os._exit(139)")
+    monkeypatch.setattr(
+        "microsim.tables.survey_files._PYREADSTAT_SCRIPT", "import os; os._exit(139)"
+    )
     with pytest.raises(InputError, match="not a readable SPSS file"):
         read(file)
 

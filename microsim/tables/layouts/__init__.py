@@ -1,39 +1,87 @@
-"""From a sheet to named columns. The field's own files are known by their content."""
+"""Finding the table in a sheet, by recognising how the file is laid out.
+
+A `Sheet` is a file's bare grid of cells, and a `Frame` is a table of named columns. The plain
+layout has one header row, and `Sheet` finds that by itself:
+
+    age,sex,value
+    0-34,female,0.03
+
+Each module here reads some other layout, and opens with a sketch of it. To add a publisher's
+layout, write a `LayoutReader` and list it below.
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
 
 from microsim.errors import InputError
 from microsim.tables.frame import Frame
 from microsim.tables.layouts import census, cisnet
-from microsim.tables.layouts.life_tables import life_table
-from microsim.tables.layouts.packed import unpacked
-from microsim.tables.layouts.stacked import stacked
+from microsim.tables.layouts.life_tables import as_life_table
+from microsim.tables.layouts.multi_row_header import read_multi_row_header
+from microsim.tables.layouts.packed import with_first_column_unpacked
 from microsim.tables.sheet import Sheet
 from microsim.tables.source import TableSource
 from microsim.tables.vocabulary import Vocabulary
 
-# Each gives a long frame with a `value`, or None if the sheet is not its own.
-_WITH_SERIES = (cisnet.mortality, cisnet.status_mortality, cisnet.prevalences)
-_ONE_SERIES = (
-    *(cisnet.rates, cisnet.intensity_shares, cisnet.life_expectancy),
-    *(census.estimates, census.projection, census.state_workbook),
+# Returns a long frame with a column `value`, or None if the sheet is not in the reader's layout.
+LayoutReader: TypeAlias = Callable[[Sheet, TableSource, Vocabulary], Frame | None]
+
+# These files hold several quantities, from which the option `series` chooses.
+_READERS_OF_SEVERAL_SERIES: tuple[LayoutReader, ...] = (
+    cisnet.read_mortality,
+    cisnet.read_2012_mortality,
+    cisnet.read_2012_prevalences,
+)
+_READERS_OF_ONE_SERIES: tuple[LayoutReader, ...] = (
+    cisnet.read_rates,
+    cisnet.read_intensity_shares,
+    cisnet.read_2012_life_expectancy,
+    census.read_estimates,
+    census.read_projection,
+    census.read_state_workbook,
 )
 
 
 def find_table(sheet: Sheet, source: TableSource, vocabulary: Vocabulary) -> Frame:
-    """By a known layout, unless the source describes the layout itself."""
-    described = source.across or "value" in source.columns or "sex" in source.codes
-    if not described and source.header is None:
-        sheet = cisnet.with_header(sheet)
-        for layout in _WITH_SERIES if source.series else _WITH_SERIES + _ONE_SERIES:
-            if frame := layout(sheet, source, vocabulary):
+    """Return the table in a sheet, read by the first layout that fits."""
+    if not _describes_layout(source):
+        sheet = cisnet.with_modern_header(sheet)
+        readers = _READERS_OF_SEVERAL_SERIES
+        if not source.series:
+            readers += _READERS_OF_ONE_SERIES
+        for read in readers:
+            frame = read(sheet, source, vocabulary)
+            if frame is not None:
                 return frame
-    frame = None if vocabulary.records else stacked(sheet, source, vocabulary)
-    if frame is None:
-        header = sheet.positions(source.header) or [sheet.header_row(vocabulary)]
-        frame = unpacked(sheet.frame(header[-1], vocabulary), vocabulary)
-    if "value" not in source.columns and (table := life_table(frame, source, vocabulary)):
-        return table
+
+    frame = _read_by_header(sheet, source, vocabulary)
+    if "value" not in source.columns:
+        life_table = as_life_table(frame, source, vocabulary)
+        if life_table is not None:
+            return life_table
     if source.series:
         raise InputError(
             'has no `series` to choose from; name a column with columns = { value = "..." }'
         )
     return frame
+
+
+def _describes_layout(source: TableSource) -> bool:
+    """Return whether the user's options give the layout, which is then not to be recognised."""
+    return (
+        bool(source.across)
+        or source.header is not None
+        or "value" in source.columns
+        or "sex" in source.codes
+    )
+
+
+def _read_by_header(sheet: Sheet, source: TableSource, vocabulary: Vocabulary) -> Frame:
+    """Return the table under a header of several rows, or else under a header of one."""
+    if not vocabulary.records:  # A file of people always has a header of one row.
+        frame = read_multi_row_header(sheet, source, vocabulary)
+        if frame is not None:
+            return frame
+    given_rows = sheet.header_positions(source.header)
+    header = given_rows[-1] if given_rows else sheet.find_header(vocabulary)
+    return with_first_column_unpacked(sheet.table_under(header, vocabulary), vocabulary)

@@ -1,45 +1,64 @@
-"""Steps that several layouts share."""
+"""Steps that the readers of several publishers' layouts share.
+
+Such a reader turns a `Sheet` (a file's bare grid of cells) into a `Frame` (named columns of cells).
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from microsim.errors import InputError, Problems, unknown
 from microsim.ndarrays import Array, Floats
 from microsim.tables.cells import Cell, match_band, name_key
-from microsim.tables.frame import Frame
+from microsim.tables.frame import Frame, distinct_name
 from microsim.tables.numbers import parse_numbers
 from microsim.tables.sheet import Sheet
 from microsim.tables.source import TableSource
 from microsim.tables.vocabulary import Vocabulary
 
 
-def frame_with(sheet: Sheet, vocabulary: Vocabulary, *keys: str) -> Frame | None:
-    """The table whose header has all these names. Names become keys, such as `startyob`."""
-    header = sheet.row_with(*keys)
+def table_with_columns(sheet: Sheet, vocabulary: Vocabulary, *name_keys: str) -> Frame | None:
+    """Return the table whose header has all these names, or None if the sheet has no such header.
+
+    Names are given, and the columns are renamed, as `name_key` writes them: START_YOB is
+    "startyob". A header that is a band, such as 1950-1954, keeps its punctuation.
+    """
+    header = sheet.row_with(*name_keys)
     if header is None:
         return None
-    frame = sheet.frame(header, vocabulary)
+    frame = sheet.table_under(header, vocabulary)
     columns: dict[str, Array] = {}
     for column, cells in frame.columns.items():
         name = column.strip() if match_band(column) else name_key(column)
-        columns[name + " " * (name in columns)] = cells
+        columns[distinct_name(name, columns)] = cells
     return replace(frame, columns=columns)
 
 
-def whole(cell: Cell) -> int | None:
+def whole_number(cell: Cell) -> int | None:
+    """Return the single whole number in a cell, or None if it holds a range or anything else."""
     band = match_band(cell)
-    return band[0] if band and band[0] == band[1] else None
+    if band is None or band.first != band.last:
+        return None
+    return band.first
 
 
-def decode_sex(frame: Frame, column: str, codes: Mapping[int | None, str]) -> Frame:
-    sexes = frame.mapped(column, lambda cell: codes.get(whole(cell), cell))
-    return frame.without(column).with_column("sex", sexes)
+def decode_column(frame: Frame, column: str, meanings: Mapping[int, str]) -> Array:
+    """Return a column's cells, with a meaning in place of each code that has one."""
+
+    def decode(cell: Cell) -> Cell:
+        code = whole_number(cell)
+        return cell if code is None else meanings.get(code, cell)
+
+    return frame.map_cells(column, decode)
 
 
-def is_chosen(column: str, source: TableSource) -> bool:
-    """Whether the source has its own use for a column that would be dropped."""
+def with_sex_decoded(frame: Frame, sexes_by_code: Mapping[int, str]) -> Frame:
+    """Replace a publisher's codes for sex with words. The column moves to the end."""
+    sexes = decode_column(frame, "sex", sexes_by_code)
+    return frame.without("sex").with_column("sex", sexes)
+
+
+def is_named_in_options(column: str, source: TableSource) -> bool:
+    """Return whether the user's options name a column, which a layout must then not drop."""
     names = (
         *source.select,
         *source.exclude,
@@ -50,32 +69,35 @@ def is_chosen(column: str, source: TableSource) -> bool:
     return name_key(column) in map(name_key, names)
 
 
-def choose_series(source: TableSource, choices: Sequence[str], default: str | None = None) -> str:
-    wanted = source.series or default
-    if wanted is None:
+def choose_series(wanted: str | None, choices: Sequence[str]) -> str:
+    """Return the `name_key` of the quantity that is wanted, or raise `InputError`."""
+    if not wanted:
         raise InputError(f"holds several quantities; set `series` to one of {', '.join(choices)}")
-    for choice in choices:
-        if name_key(choice) == name_key(wanted):
-            return name_key(choice)
-    raise InputError(unknown("series", wanted, choices))
+    if name_key(wanted) not in map(name_key, choices):
+        raise InputError(unknown("series", wanted, choices))
+    return name_key(wanted)
 
 
-def without_gaps(frame: Frame) -> Frame:
-    """CISNET and the Human Mortality Database print a full stop where they have no figure."""
-    return frame.take(frame.columns["value"] != ".")
+def without_full_stops(frame: Frame, column: str = "value") -> Frame:
+    """Drop the rows with ".", which CISNET and the Human Mortality Database print for a gap."""
+    return frame.take(frame.columns[column] != ".")
 
 
-def values(frame: Frame, decimal: str | None) -> Floats:
+def parse_values(frame: Frame, decimal: str | None) -> Floats:
+    """Return the numbers in the column `value`, or raise `InputError` if any cell is not one."""
     problems = Problems()
-    numbers = parse_numbers(frame, "value", problems, decimal)
+    values = parse_numbers(frame, "value", problems, decimal)
     problems.raise_any()
-    return numbers
+    return values
 
 
-def check_sums(frame: Frame, sums: Floats, totals: Floats, slack: float, what: str) -> None:
-    """Hold each row of `frame` to its total. A missing sum is NaN, and passes."""
-    if len(bad := np.flatnonzero(abs(sums - totals) > slack)):
-        raise InputError(
-            f"{frame.place(bad[0], len(bad) - 1)}: the {what} add up to {sums[bad[0]]:,.10g}, "
-            f"not to {totals[bad[0]]:,.10g}; has the file been edited or cut short?"
+def check_sums(frame: Frame, sums: Floats, totals: Floats, tolerance: float, summed: str) -> None:
+    """Refuse the rows whose sum misses their total. `summed` is a plural noun, such as "ages"."""
+
+    def cause(row: int) -> str:
+        return (
+            f"the {summed} add up to {sums[row]:,.10g}, not to {totals[row]:,.10g}; "
+            "has the file been edited or cut short?"
         )
+
+    frame.refuse(abs(sums - totals) > tolerance, cause)

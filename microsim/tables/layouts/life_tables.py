@@ -1,21 +1,38 @@
-"""Life tables, known by the names of their functions: as columns, or down one column."""
+"""Life tables, which are known by the names of their functions.
+
+The functions may be columns, or may be named down one column:
+
+    Life table for females                    indicator   age   value
+    Age   mx       qx       lx       ex       nMx         0     0.005
+    0     0.005    0.005    100000   82.0     nqx         0     0.005
+    1     0.0003   0.0003   99500    81.4     lx          0     100000
+
+One function becomes the table's `value`. The option `series` chooses it from qx (the probability of
+dying, and the default), mx (the death rate), lx (the survivors) and ex (the life expectancy). The
+others stay as spare columns, by which `abridged.py` can tell whether qx is yearly.
+"""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from microsim.ndarrays import Bools
 from microsim.tables.cells import Cell, fold, name_key
 from microsim.tables.frame import Frame
-from microsim.tables.layouts.common import choose_series, is_chosen, without_gaps
-from microsim.tables.source import TableSource
+from microsim.tables.layouts.common import choose_series, is_named_in_options, without_full_stops
+from microsim.tables.source import TableSource, as_list, is_rate
 from microsim.tables.vocabulary import Vocabulary
 
-_SERIES = ("qx", "mx", "lx", "ex")
-_FUNCTION = re.compile(r"n?(12a|[a-z]) ?(?:x|_x|\(x(?:, ?n)?\))(?: [-(].*)?")
-_IN_WORDS = {
+_SERIES = ("qx", "mx", "lx", "ex")  # in order of preference
+_FUNCTION_SYMBOL = re.compile(
+    r"n?(?P<letter>12a|[a-z])"  # the "nq" of "nqx"; 12a(x) is one of the US SSA's annuities
+    r" ?(?:x|_x|\(x(?:, ?n)?\))"  # "x", "_x", "(x)", "(x,n)"
+    r"(?: [-(].*)?"  # " - probability of dying"
+)
+_FUNCTIONS_BY_OPENING_WORDS = {
     "probability of dying between": "qx",
     "probability of dying q(": "qx",
     "central death rate": "mx",
@@ -23,97 +40,213 @@ _IN_WORDS = {
     "number of survivors": "lx",
     "expectation of life": "ex",
 }
-_SEXES = {"male": "male", "men": "male", "female": "female", "women": "female"}
+_FUNCTIONS_IN_A_FULL_TABLE = 5
+
+_SEX_IN_TITLE = re.compile(r"\b(female|male|women|men)s?\b")  # "life table for males"
+_SEXES_BY_WORD = {"male": "male", "men": "male", "female": "female", "women": "female"}
+_COHORT_IN_TITLE = re.compile(r"\bcohort|year of birth")  # "life tables (cohort 1x1)"
+_COHORT_FILE_PREFIX = "cohlifetables"  # of the US Social Security Administration (SSA)
 
 
 def function_of(name: Cell) -> str | None:
-    """`qx` for qx, q(x), nqx, or "nqx - probability of dying"; and so for the other functions."""
+    """Return the life-table function that a name stands for, or None.
+
+    So qx, q(x), nqx and "nqx - probability of dying" all give "qx". Case is ignored.
+    """
     text = fold(name)
-    if name_key(text) != "sex" and (
-        found := _FUNCTION.fullmatch(text) or _FUNCTION.fullmatch(name_key(text))
-    ):
-        return f"{found[1]}x"
-    return next((x for words, x in _IN_WORDS.items() if text.startswith(words)), None)
+    if name_key(text) != "sex":
+        match = _FUNCTION_SYMBOL.fullmatch(text) or _FUNCTION_SYMBOL.fullmatch(name_key(text))
+        if match:
+            return f"{match['letter']}x"
+    for words, function in _FUNCTIONS_BY_OPENING_WORDS.items():
+        if text.startswith(words):
+            return function
+    return None
 
 
-def by_function(names: Iterable[Cell]) -> dict[str, Cell]:
-    """The name of each function. Only its case tells lx, the survivors, from Lx."""
-    ordered = sorted(names, key=lambda name: "L" in str(name)[:2])
-    return {function: x for x in reversed(ordered) if (function := function_of(x))}
+def names_by_function(names: Iterable[str]) -> dict[str, str]:
+    """Return the first of these names for each function, but prefer lx to Lx."""
+    first_names: dict[str, str] = {}
+    for name in sorted(names, key=_is_person_years):
+        function = function_of(name)
+        if function:
+            first_names.setdefault(function, name)
+    return first_names
 
 
-def life_table(frame: Frame, source: TableSource, vocabulary: Vocabulary) -> Frame | None:
-    """The frame with one function as its value. The title gives the sex."""
-    functions = by_function(x for x in frame.columns if x not in vocabulary.columns)
-    choices = [x for x in _SERIES if x in functions]
-    if "qx" in functions:
-        is_table = len(functions) > 1
-    else:  # MX is also Mexico.
-        has_values = any(vocabulary.column_named(x) == "value" for x in frame.columns)
-        is_table = "x" in functions.get("mx", "") and not has_values
-        is_table = is_table and not is_chosen(functions["mx"], source)
-    if not is_table or frame.find("value"):
-        return _long_life_table(frame, source)
-    series = _series(source, choices)
-    unused = [x for x in frame.columns if function_of(x) or name_key(x) in ("n", "ageinterval")]
-    if not any(vocabulary.column_named(x) == "age" for x in frame.columns):
-        ages = next((x for x in frame.columns if name_key(x) in ("x", "", "ageinterval")), "age")
-        frame = frame if "age" in source.columns else frame.renamed({ages: "age"})
-    frame = replace(frame, spare=(*unused,), measure=functions[series], unit=_unit(series, source))
-    frame = frame.with_column("value", frame.columns[functions[series]])
-    sexes = {_SEXES[x] for x in re.findall(r"\b(female|male|women|men)s?\b", frame.title)}
-    has_sex = any(vocabulary.column_named(x) == "sex" for x in frame.columns)
-    is_described = source.ignore and len(functions) < 5
-    if len(sexes) == 1 and not has_sex and not is_described and "sex" not in source.columns:
-        frame = frame.with_column("sex", sexes.pop())
-    # The SSA and the Human Mortality Database head the year of birth of a cohort table "Year".
-    named_cohort = source.path and source.path.name.lower().startswith("cohlifetables")
-    if "cohort" not in source.columns and (
-        named_cohort or re.search(r"\bcohort|year of birth", frame.title)
-    ):
+def _is_person_years(name: Cell) -> bool:
+    """Return whether a name is Lx or nLx, which only its case tells from lx, the survivors."""
+    return "L" in str(name)[:2]
+
+
+def as_life_table(frame: Frame, source: TableSource, vocabulary: Vocabulary) -> Frame | None:
+    """Return the frame with one function as its `value`, or None if it is not a life table."""
+    other_columns = [column for column in frame.columns if column not in vocabulary.columns]
+    columns_by_function = names_by_function(other_columns)
+    if _are_life_table_columns(columns_by_function, frame, source, vocabulary):
+        return _read_functions_across(frame, columns_by_function, source, vocabulary)
+    return _read_functions_down(frame, source)
+
+
+def _choose_function(functions: Container[str], source: TableSource) -> str:
+    """Return the function that `series` asks for, or else mx if the unit is a rate, or else qx."""
+    choices = [function for function in _SERIES if function in functions]
+    if source.series:
+        return choose_series(function_of(source.series) or source.series, choices)
+    if "mx" in choices and is_rate(source.unit):
+        return "mx"
+    return choices[0]
+
+
+def _implied_unit(function: str | None, source: TableSource) -> str | None:
+    """Return "rate" for an mx that nobody asked for by name, so that it becomes a probability."""
+    return "rate" if function == "mx" and not source.series else None
+
+
+# ---- Functions as columns ----
+
+
+def _are_life_table_columns(
+    columns_by_function: dict[str, str], frame: Frame, source: TableSource, vocabulary: Vocabulary
+) -> bool:
+    if frame.find("value"):
+        return False
+    if "qx" in columns_by_function:
+        return len(columns_by_function) > 1  # A lone qx is simply another name for `value`.
+    if "mx" not in columns_by_function:
+        return False
+    mx_column = columns_by_function["mx"]
+    return (
+        "x" in mx_column  # "MX" is Mexico.
+        and not _has_column(frame, "value", vocabulary)
+        and not is_named_in_options(mx_column, source)
+    )
+
+
+def _read_functions_across(
+    frame: Frame, columns_by_function: dict[str, str], source: TableSource, vocabulary: Vocabulary
+) -> Frame:
+    function = _choose_function(columns_by_function, source)
+    value_column = columns_by_function[function]
+    spare_columns = tuple(
+        column
+        for column in frame.columns
+        if function_of(column) or name_key(column) in ("n", "ageinterval")
+    )
+    frame = _with_ages_named(frame, source, vocabulary)
+    frame = frame.with_column("value", frame.columns[value_column])
+    unit = _implied_unit(function, source)
+    frame = replace(frame, spare_columns=spare_columns, value_name=value_column, unit=unit)
+
+    # Someone who ignores columns of a small table has described it, and its title is not consulted.
+    is_described = bool(source.ignore) and len(columns_by_function) < _FUNCTIONS_IN_A_FULL_TABLE
+    has_sex = _has_column(frame, "sex", vocabulary) or "sex" in source.columns
+    if not has_sex and not is_described:
+        frame = _with_sex_from_title(frame)
+    # The SSA and the Human Mortality Database head a cohort table's years of birth "Year".
+    if "cohort" not in source.columns and _is_cohort_table(frame, source):
         frame = frame.renamed({frame.find("year") or "year": "cohort"})
-    return without_gaps(frame)
+    return without_full_stops(frame)
 
 
-def _long_life_table(frame: Frame, source: TableSource) -> Frame | None:
-    """The rows of one function. The others become columns beside them, where their rows match."""
-    firsts = {column: cells[0] for column, cells in frame.columns.items() if len(cells)}
-    column = next((c for c, x in firsts.items() if function_of(x) and "x" in x), None)
-    if column is None:
+def _has_column(frame: Frame, name: str, vocabulary: Vocabulary) -> bool:
+    """Return whether the frame has one of the model's columns, in any spelling or by an alias."""
+    return any(vocabulary.column_named(column) == name for column in frame.columns)
+
+
+def _with_ages_named(frame: Frame, source: TableSource, vocabulary: Vocabulary) -> Frame:
+    """If no column is called age, take the one that is headed x, "Age interval" or nothing."""
+    if _has_column(frame, "age", vocabulary) or "age" in source.columns:
+        return frame
+    for column in frame.columns:
+        if name_key(column) in ("x", "ageinterval", ""):
+            return frame.renamed({column: "age"})
+    return frame
+
+
+def _with_sex_from_title(frame: Frame) -> Frame:
+    sexes = {_SEXES_BY_WORD[word] for word in _SEX_IN_TITLE.findall(frame.title)}
+    if len(sexes) != 1:
+        return frame
+    return frame.with_column("sex", sexes.pop())
+
+
+def _is_cohort_table(frame: Frame, source: TableSource) -> bool:
+    if source.path and source.path.name.lower().startswith(_COHORT_FILE_PREFIX):
+        return True
+    return bool(_COHORT_IN_TITLE.search(frame.title))
+
+
+# ---- Functions named down one column ----
+
+
+def _read_functions_down(frame: Frame, source: TableSource) -> Frame | None:
+    """Return the rows of one function, or None if no column names functions."""
+    name_column = _column_of_function_names(frame)
+    if name_column is None:
         return None
-    names = pd.unique(frame.columns[column])
-    kinds = frame.mapped(column, lambda x: "Lx" if "L" in str(x)[:2] else function_of(x))
-    rows = {kind: kinds == kind for kind in pd.unique(kinds)}
-    choices = [x for x in _SERIES if x in rows]
-    wanted = [x for name, x in source.select.items() if frame.find(name) == column]
-    wanted = [x for entry in wanted for x in (entry if isinstance(entry, list) else [entry])]
-    is_whole = None not in rows and not (is_chosen(column, source) and len(names) > 1)
-    if len(wanted) == 1:
-        series = function_of(wanted[0])
-    elif {"qx", "mx"} & {*choices} and is_whole:
-        series = _series(source, choices)
+    functions = frame.map_cells(name_column, _function_or_person_years)
+    # The key None holds any rows that are of no function.
+    rows_by_function = {function: functions == function for function in pd.unique(functions)}
+
+    selected_names = []
+    for column, entries in source.select.items():
+        if frame.find(column) == name_column:
+            selected_names += as_list(entries)
+    if len(selected_names) == 1:
+        function = function_of(selected_names[0])
+    elif _can_choose_function(frame, name_column, rows_by_function, source):
+        function = _choose_function(rows_by_function, source)
     else:
         return None
-    if series not in rows or (wanted and series not in ("qx", "mx")):
+    if function not in rows_by_function:
         return None
-    chosen, spare = frame.take(rows[series]), [column]
-    keys = [x for x in frame.columns if x not in (column, "value")]
-    for function in ("mx", "lx", "ex") if "value" in frame.columns else ():
-        other = frame.take(rows.get(function, np.zeros(len(frame.rows), bool)))
-        if all(np.array_equal(other.columns[x], chosen.columns[x]) for x in keys):
+    if selected_names and function not in ("qx", "mx"):
+        return None  # `select` needs no help to take any other function's rows.
+
+    chosen = frame.take(rows_by_function[function])
+    chosen = replace(
+        chosen,
+        spare_columns=(name_column,),
+        value_name=chosen.columns[name_column][0],
+        unit=None if selected_names else _implied_unit(function, source),
+    )
+    return _with_functions_beside(chosen, frame, name_column, rows_by_function)
+
+
+def _column_of_function_names(frame: Frame) -> str | None:
+    """Return the first column whose first cell names a function. "MX" does not: it is Mexico."""
+    for column, cells in frame.columns.items():
+        if len(cells) and function_of(cells[0]) and "x" in cells[0]:
+            return column
+    return None
+
+
+def _function_or_person_years(name: Cell) -> str | None:
+    return "Lx" if _is_person_years(name) else function_of(name)
+
+
+def _can_choose_function(
+    frame: Frame, name_column: str, rows_by_function: dict[str | None, Bools], source: TableSource
+) -> bool:
+    """Return whether every row is of a function, some give deaths, and the user leaves it to us."""
+    gives_deaths = "qx" in rows_by_function or "mx" in rows_by_function
+    has_several_names = len(pd.unique(frame.columns[name_column])) > 1
+    user_chooses = has_several_names and is_named_in_options(name_column, source)
+    return gives_deaths and None not in rows_by_function and not user_chooses
+
+
+def _with_functions_beside(
+    chosen: Frame, whole: Frame, name_column: str, rows_by_function: dict[str | None, Bools]
+) -> Frame:
+    """Add mx, lx and ex to the chosen rows as spare columns, where their rows match one for one."""
+    if "value" not in whole.columns:
+        return chosen
+    key_columns = [column for column in whole.columns if column not in (name_column, "value")]
+    no_rows = np.zeros(len(whole.rows), bool)
+    for function in ("mx", "lx", "ex"):
+        other = whole.take(rows_by_function.get(function, no_rows))
+        if all(np.array_equal(other.columns[key], chosen.columns[key]) for key in key_columns):
             chosen = chosen.with_column(function, other.columns["value"])
-            spare.append(function)
-    unit = None if wanted else _unit(series, source)
-    return replace(chosen, spare=(*spare,), measure=chosen.columns[column][0], unit=unit)
-
-
-def _unit(series: str | None, source: TableSource) -> str | None:
-    """A death rate that nobody asked for by name stands in for the probability."""
-    return "rate" if series == "mx" and not source.series else None
-
-
-def _series(source: TableSource, choices: list[str]) -> str:
-    is_rate = "mx" in choices and (source.unit or "").startswith("rate")
-    given = source.series and (function_of(source.series) or source.series)
-    source = source.model_copy(update={"series": given})
-    return choose_series(source, choices, "mx" if is_rate else choices[0])
+            chosen = replace(chosen, spare_columns=(*chosen.spare_columns, function))
+    return chosen

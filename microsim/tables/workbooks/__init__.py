@@ -1,113 +1,176 @@
-"""One sheet of a workbook. Calamine reads the values; what it hides is looked up beside it."""
+"""Reading one sheet of an Excel or OpenDocument workbook as a `Sheet` (a bare grid of cells).
+
+The library Calamine reads the cells' values. It does not say which cells hold errors or are shown
+as percentages, nor how much memory a sheet will take. So each sheet is first scanned for those
+facts, which make up its `Outline`. `xlsx.py`, `xls.py` and `ods.py` do this for their formats.
+"""
 
 import io
 import zipfile
 from decimal import Decimal
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from microsim.errors import InputError, some, unknown
 from microsim.ndarrays import Array
-from microsim.tables.cells import fold, tidy
+from microsim.tables.cells import as_cell, fold
 from microsim.tables.frame import cell_array
 from microsim.tables.limits import check_limit, check_shape
-from microsim.tables.sheet import HEAD, Sheet
-from microsim.tables.source import UNITS, TableSource
+from microsim.tables.sheet import TOP_ROWS, Sheet
+from microsim.tables.source import TableSource, divisor_of
 from microsim.tables.vocabulary import Vocabulary
 from microsim.tables.workbooks import ods, xls, xlsx
 from microsim.tables.workbooks.outline import Outline, cell_name
 
+if TYPE_CHECKING:
+    from python_calamine import CalamineSheet, CalamineWorkbook
+
+# A sheet holds a table if it has at least 6 cells of data near the top of its first 10 columns.
+_FEWEST_DATA_CELLS = 6
+_COLUMNS_SEARCHED = 10
+
 
 def read_workbook(content: bytes, source: TableSource, vocabulary: Vocabulary) -> Sheet:
-    from python_calamine import CalamineWorkbook, SheetVisibleEnum
+    """Return the sheet that the source names, or else the one visible sheet that holds a table."""
+    from python_calamine import CalamineWorkbook
 
-    parts: list[str] = []
+    part_names: list[str] = []  # Every format but the old .xls is a zip of several parts.
     if zipfile.is_zipfile(io.BytesIO(content)):
         archive = zipfile.ZipFile(io.BytesIO(content))
         check_limit("bytes when unpacked", sum(part.file_size for part in archive.infolist()))
-        parts = archive.namelist()
-    outlines: dict[str, Outline] = {}
-    if "content.xml" in parts:  # Calamine reads all its sheets as it opens it.
-        content, outlines = ods.outline(archive, source.sheet)
+        part_names = archive.namelist()
+
+    outlines: dict[str, Outline] = {}  # by sheet; an .xlsb workbook gets none
+    if "content.xml" in part_names:
+        # Calamine reads every sheet of an .ods workbook on opening it, so these are checked first.
+        content, outlines = ods.prune_and_outline(archive, source.sheet)
         _check_sizes(outlines)
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    names = [x.name for x in workbook.sheets_metadata if x.visible == SheetVisibleEnum.Visible]
-    if (wanted := source.sheet) is not None:
-        names = [name for name in workbook.sheet_names if fold(name) == fold(wanted)]
-        if not names:
-            raise InputError(unknown("sheet", wanted, workbook.sheet_names))
-    if "xl/workbook.xml" in parts:
+    names = _names_of_sheets_to_read(workbook, source.sheet)
+    if "xl/workbook.xml" in part_names:
         for name, outline in xlsx.outlines(archive, names):
             outlines[name] = outline
             _check_sizes(outlines)
-    elif not parts:
+    elif not part_names:
         outlines = xls.outlines(content, names)
 
-    has_unit = UNITS[source.unit or "probability"] != 1
+    unit_scales = divisor_of(source.unit) != 1
     sheets = {
-        name: _sheet(workbook.get_sheet_by_name(name), outlines.get(name), has_unit)
+        name: _read_sheet(workbook.get_sheet_by_name(name), outlines.get(name), unit_scales)
         for name in names
     }
-    tables = [name for name, sheet in sheets.items() if _holds_table(sheet, vocabulary)]
-    if len(tables) > 1:
-        raise InputError(f"holds several tables; set `sheet` to one of {some(tables)}")
-    if not sheets:
-        raise InputError("has only hidden sheets; name one with `sheet`")
-    return sheets[tables[0]] if tables else max(sheets.values(), key=lambda x: x.cells.size)
+    return _choose_sheet(sheets, vocabulary)
+
+
+def _names_of_sheets_to_read(workbook: "CalamineWorkbook", wanted: str | None) -> list[str]:
+    """Return the name of the wanted sheet, even if it is hidden, or else of all visible ones."""
+    from python_calamine import SheetVisibleEnum
+
+    if wanted is None:
+        sheets = workbook.sheets_metadata
+        return [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+    names = [name for name in workbook.sheet_names if fold(name) == fold(wanted)]
+    if not names:
+        raise InputError(unknown("sheet", wanted, workbook.sheet_names))
+    return names
 
 
 def _check_sizes(outlines: dict[str, Outline]) -> None:
-    """One cell in a far corner makes Calamine allocate all that lies before it."""
+    """Refuse sheets that are too large together, before Calamine allocates them.
+
+    A small file can be a large sheet: one cell in a far corner needs room for all before it.
+    """
+    sheets = outlines.values()
     try:
-        check_limit("cells", sum(x.rows * x.columns for x in outlines.values()))
-        check_limit("repeated cells", sum(x.repeats for x in outlines.values()))
-        check_limit("bytes when unpacked", sum(x.characters for x in outlines.values()))
+        check_limit("cells", sum(sheet.row_count * sheet.column_count for sheet in sheets))
+        check_limit("repeated cells", sum(sheet.repeated_cells for sheet in sheets))
+        check_limit("bytes when unpacked", sum(sheet.characters for sheet in sheets))
     except InputError as error:
-        raise InputError(
-            f"{error}" + " in all; name one with `sheet`" * (len(outlines) > 1)
-        ) from None
+        if len(sheets) == 1:
+            raise
+        raise InputError(f"{error} in all; name one with `sheet`") from None
 
 
-def _sheet(sheet: Any, outline: Outline | None, has_unit: bool) -> Sheet:
-    height, width = (last + 1 for last in sheet.end or (0, 0))
-    if outline:
-        height, width = max(height, outline.rows), max(width, outline.columns)
+def _read_sheet(sheet: "CalamineSheet", outline: Outline | None, unit_scales: bool) -> Sheet:
+    """Combine a sheet's values with its outline. `unit_scales` holds for a unit like percent."""
+    grid = _read_values(sheet, outline)
+    if outline is not None:
+        for position, error in outline.errors.items():
+            grid[position] = f"{error} in {cell_name(*position)}"
+    if unit_scales:
+        if outline is None:
+            _refuse_possible_percentages(grid)
+        else:
+            _write_percent_signs(grid, outline)
+
+    height, width = grid.shape
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        if top < height and left < width:  # A merged cell stands for all the rows that it spans.
+            grid[top : bottom + 1, left] = grid[top, left]
+
+    return Sheet(
+        grid,
+        row_numbers=np.arange(height) + 1,
+        point_is_decimal=False,  # A number that was typed as text may be in any style.
+        has_percent_formats=outline is None or bool(outline.percentages),
+    ).trimmed()
+
+
+def _read_values(sheet: "CalamineSheet", outline: Outline | None) -> Array:
+    """Return [row, column] the values, in a grid that also reaches any errors beyond them."""
+    last_row, last_column = sheet.end or (0, 0)
+    height = last_row + 1
+    width = last_column + 1
+    if outline is not None:
+        height = max(height, outline.row_count)
+        width = max(width, outline.column_count)
     check_shape(height, width)
     grid = np.full((height, width), "", object)
-    for number, row in enumerate(sheet.to_python(skip_empty_area=False)):
-        if row.count("") < len(row):
-            grid[number, : len(row)] = cell_array(x if x == "" else tidy(x) for x in row)
-    for place, fault in outline.faults.items() if outline else ():
-        grid[place] = f"{fault} in {cell_name(*place)}"
-    if has_unit:
-        _show_percentages(grid, outline)
-    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
-        if top < height and left < width:  # It stands for all its rows.
-            grid[top : bottom + 1, left] = grid[top, left]
-    rows, formats = np.arange(height) + 1, outline is None or bool(outline.percentages)
-    return Sheet(grid, rows, point_is_decimal=False, has_percent_formats=formats).trimmed()
+    for position, row in enumerate(sheet.to_python(skip_empty_area=False)):
+        if row.count("") < len(row):  # Skipping empty rows and cells keeps sparse sheets quick.
+            cells = ("" if value == "" else as_cell(value) for value in row)
+            grid[position, : len(row)] = cell_array(cells)
+    return grid
 
 
-def _show_percentages(grid: Array, outline: Outline | None) -> None:
-    """A cell that shows 3.2% holds 0.032. With its sign, a unit does not scale it again."""
-    if outline is None:
-        fractions = [x for x in grid.ravel() if type(x) is float and not x.is_integer()]
-        if fractions and max(fractions) < 1:
-            raise InputError(
-                "has a unit, but its cells may be formatted as percentages, which need none; "
-                "leave the unit out if they are, or save the workbook as .xlsx"
-            )
-    for place in outline.percentages if outline else ():
-        if type(grid[place]) in (int, float):
-            grid[place] = f"{Decimal(repr(grid[place])).scaleb(2):f}%"
+def _write_percent_signs(grid: Array, outline: Outline) -> None:
+    """Rewrite a cell that holds 0.032 but shows 3.2% as "3.2%", so that no unit scales it again."""
+    for position in outline.percentages:
+        if type(grid[position]) in (int, float):
+            percentage = Decimal(repr(grid[position])).scaleb(2)  # Times 100, with no rounding.
+            grid[position] = f"{percentage:f}%"
+
+
+def _refuse_possible_percentages(grid: Array) -> None:
+    """Refuse a sheet whose formats are unknown, if its numbers might be shown as percentages."""
+    fractions = [cell for cell in grid.ravel() if type(cell) is float and not cell.is_integer()]
+    if fractions and max(fractions) < 1:
+        raise InputError(
+            "has a unit, but its cells may be formatted as percentages, which need none; "
+            "leave the unit out if they are, or save the workbook as .xlsx"
+        )
+
+
+def _choose_sheet(sheets: dict[str, Sheet], vocabulary: Vocabulary) -> Sheet:
+    """Return the one sheet that holds a table, or the largest if none seems to."""
+    if not sheets:
+        raise InputError("has only hidden sheets; name one with `sheet`")
+    with_tables = [name for name, sheet in sheets.items() if _holds_table(sheet, vocabulary)]
+    if len(with_tables) > 1:
+        raise InputError(f"holds several tables; set `sheet` to one of {some(with_tables)}")
+    if with_tables:
+        return sheets[with_tables[0]]
+    return max(sheets.values(), key=lambda sheet: sheet.cells.size)
 
 
 def _holds_table(sheet: Sheet, vocabulary: Vocabulary) -> bool:
-    """A sheet of notes does not."""
-    head = sheet.cells[:HEAD]
-    numbers = sum(map(vocabulary.is_data, head[:, :10].ravel()))
-    return numbers > 5 or any(
-        vocabulary.count_names([name]) and vocabulary.is_data(below)
-        for name, below in zip(head[:-1].ravel(), head[1:].ravel(), strict=True)
+    """Return whether a sheet has some data, or a known name over data. A sheet of notes has not."""
+    top = sheet.cells[:TOP_ROWS]
+    data_cell_count = sum(map(vocabulary.is_data, top[:, :_COLUMNS_SEARCHED].ravel()))
+    if data_cell_count >= _FEWEST_DATA_CELLS:
+        return True
+    return any(
+        vocabulary.is_name(cell) and vocabulary.is_data(cell_below)
+        for cell, cell_below in zip(top[:-1].ravel(), top[1:].ravel(), strict=True)
     )

@@ -1,4 +1,17 @@
-"""The outlines of OpenDocument sheets, in which a few bytes can repeat a cell without end."""
+"""Outlining the sheets of an OpenDocument (.ods) workbook: their size, errors and percentages.
+
+The workbook is a zip, in which content.xml holds all the sheets:
+
+    <table:table table:name="Deaths">
+      <table:table-row table:number-rows-repeated="2">
+        <table:table-cell office:value-type="percentage" table:number-columns-repeated="3">
+          <text:p>3.2%</text:p>
+        </table:table-cell>
+      </table:table-row>
+    </table:table>
+
+That one cell fills two rows of three. So a few bytes can stand for a sheet of any size.
+"""
 
 import io
 import zipfile
@@ -6,85 +19,150 @@ from itertools import product
 from xml.parsers import expat
 
 from microsim.errors import InputError, unknown
-from microsim.tables.cells import UNCALCULATED, fold, is_error
+from microsim.tables.cells import fold
 from microsim.tables.limits import check_limit
-from microsim.tables.workbooks.outline import Outline, parse_xml
+from microsim.tables.spreadsheet_errors import UNCALCULATED, is_error
+from microsim.tables.workbooks.outline import Outline, scan_xml
 
-_CELLS = ("table-cell", "covered-table-cell")
-
-
-def outline(archive: zipfile.ZipFile, wanted: str | None) -> tuple[bytes, dict[str, Outline]]:
-    """The workbook without the sheets that are not wanted, and the outlines of the others."""
-    xml, scan = archive.read("content.xml"), _Scan(wanted)
-    parse_xml(xml, scan.start, scan.end, scan.text, scan.parser)
-    if wanted is not None and not scan.outlines:
-        raise InputError(unknown("sheet", wanted, scan.names))
-    cuts = [0, *scan.cuts, len(xml)]
-    kept = b"".join(xml[start:stop] for start, stop in zip(cuts[::2], cuts[1::2], strict=True))
-    with zipfile.ZipFile(content := io.BytesIO(), "w") as copy:
-        copy.writestr("content.xml", kept)
-        for name in {"mimetype", "META-INF/manifest.xml"} & {*archive.namelist()}:
-            copy.writestr(name, archive.read(name))
-    return content.getvalue(), scan.outlines
+_CELL_TAGS = ("table-cell", "covered-table-cell")  # A covered cell lies under a merged one.
+_OTHER_PARTS_NEEDED = ("mimetype", "META-INF/manifest.xml")
 
 
-class _Scan:
-    def __init__(self, wanted: str | None) -> None:
-        self.parser, self._wanted = expat.ParserCreate(), wanted
-        self.names: list[str] = []
+def prune_and_outline(
+    archive: zipfile.ZipFile, wanted: str | None
+) -> tuple[bytes, dict[str, Outline]]:
+    """Return a copy of the workbook in which all sheets but `wanted` are empty, and the outlines.
+
+    If `wanted` is None, every sheet is kept and outlined.
+    """
+    xml = archive.read("content.xml")
+    parser = expat.ParserCreate()
+    scanner = _OdsScanner(wanted, parser)
+    scan_xml(xml, scanner, parser)
+    if wanted is not None and not scanner.outlines:
+        raise InputError(unknown("sheet", wanted, scanner.sheet_names))
+
+    pruned = io.BytesIO()
+    with zipfile.ZipFile(pruned, "w") as copy:
+        copy.writestr("content.xml", _without_spans(xml, scanner.unwanted_spans))
+        for name in _OTHER_PARTS_NEEDED:
+            if name in archive.namelist():
+                copy.writestr(name, archive.read(name))
+    return pruned.getvalue(), scanner.outlines
+
+
+def _without_spans(xml: bytes, spans: list[range]) -> bytes:
+    kept = []
+    position = 0
+    for span in spans:
+        kept.append(xml[position : span.start])
+        position = span.stop
+    kept.append(xml[position:])
+    return b"".join(kept)
+
+
+class _OdsScanner:
+    """Outlines the wanted sheets as content.xml goes by, and finds the rows of the others.
+
+    Attributes:
+        sheet_names: The names of all the sheets.
+        outlines: The outline of each wanted sheet.
+        unwanted_spans: The bytes that hold the rows and columns of each unwanted sheet.
+    """
+
+    def __init__(self, wanted: str | None, parser: expat.XMLParserType) -> None:
+        self.sheet_names: list[str] = []
         self.outlines: dict[str, Outline] = {}
-        self.cuts: list[int] = []  # where the rows of each unwanted sheet begin and end
-        self._outline: Outline | None = None
-        self._row = self._column = self._height = self._length = 0
-        self._cell: dict[str, str] = {}
-        self._text = ""
+        self.unwanted_spans: list[range] = []
+        self._wanted = wanted
+        self._parser = parser
+        # Of the current sheet:
+        self._outline: Outline | None = None  # None if the sheet is not wanted
+        self._unwanted_start: int | None = None
+        # Of the current cell:
+        self._row = 0  # from 0
+        self._column = 0  # from 0
+        self._rows_filled = 0
+        self._attributes: dict[str, str] = {}
+        self._first_text = ""
+        self._characters = 0
 
-    def start(self, tag: str, keys: dict[str, str]) -> None:
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
         if tag == "table":
-            self.names.append(name := keys.get("table:name", ""))
-            self._outline, self._row = None, 0
-            if self._wanted is None or fold(name) == fold(self._wanted):
-                self._outline = self.outlines.setdefault(name, Outline())
+            self._start_sheet(attributes.get("table:name", ""))
         elif self._outline is None:
-            if self.names and tag.startswith("table-") and len(self.cuts) % 2 == 0:
-                self.cuts.append(self.parser.CurrentByteIndex)
+            is_row_or_column = bool(self.sheet_names) and tag.startswith("table-")
+            if is_row_or_column and self._unwanted_start is None:
+                self._unwanted_start = self._parser.CurrentByteIndex
         elif tag == "table-row":
-            self._column, self._height = 0, _count(keys, "table:number-rows-repeated")
-        elif tag in _CELLS:
-            self._cell, self._text, self._length = keys, "", sum(map(len, keys.values()))
-        elif tag == "s":
-            self._length += _count(keys, "text:c")
+            self._column = 0
+            self._rows_filled = _repeat_count(attributes, "table:number-rows-repeated")
+        elif tag in _CELL_TAGS:
+            self._attributes = attributes
+            self._first_text = ""
+            self._characters = sum(map(len, attributes.values()))
+        elif tag == "s":  # A run of spaces.
+            self._characters += _repeat_count(attributes, "text:c")
 
     def text(self, text: str) -> None:
-        self._text, self._length = self._text or text.strip(), self._length + len(text)
+        if not self._first_text:
+            self._first_text = text.strip()
+        self._characters += len(text)
 
     def end(self, tag: str) -> None:
-        if tag == "table" and len(self.cuts) % 2:
-            self.cuts.append(self.parser.CurrentByteIndex)
+        if tag == "table" and self._unwanted_start is not None:
+            self.unwanted_spans.append(range(self._unwanted_start, self._parser.CurrentByteIndex))
+            self._unwanted_start = None
         elif tag == "table-row":
-            self._row += self._height
-        elif tag in _CELLS and self._outline is not None:
-            width = _count(self._cell, "table:number-columns-repeated")
-            if self._text or any(x.startswith("office:") or "formula" in x for x in self._cell):
-                self._note(self._outline, width)
-            self._column += width
+            self._row += self._rows_filled
+        elif tag in _CELL_TAGS and self._outline is not None:
+            columns_filled = _repeat_count(self._attributes, "table:number-columns-repeated")
+            if self._cell_has_content():
+                self._add_cell(self._outline, columns_filled)
+            self._column += columns_filled
 
-    def _note(self, outline: Outline, width: int) -> None:
-        rows = range(self._row, self._row + self._height)
-        columns = range(self._column, self._column + width)
-        outline.reach(rows.stop, columns.stop)
-        outline.repeats += len(rows) * width - 1
-        outline.characters += len(rows) * width * self._length
-        check_limit("repeated cells", outline.repeats)
-        kind, has_formula = self._cell.get("office:value-type"), "table:formula" in self._cell
-        if self._cell.get("calcext:value-type") == "error" or is_error(self._text):
-            fault = self._text if is_error(self._text) else "#VALUE!"
-            outline.faults |= dict.fromkeys(product(rows, columns), fault)
-        elif has_formula and kind is None and "office:string-value" not in self._cell:
-            outline.faults |= dict.fromkeys(product(rows, columns), UNCALCULATED)
-        elif kind == "percentage":
+    def _start_sheet(self, name: str) -> None:
+        self.sheet_names.append(name)
+        self._row = 0
+        if self._wanted is None or fold(name) == fold(self._wanted):
+            self._outline = self.outlines.setdefault(name, Outline())
+        else:
+            self._outline = None
+
+    def _cell_has_content(self) -> bool:
+        """Return whether the cell has text, a value or a formula, and not only a style."""
+        if self._first_text:
+            return True
+        return any(name.startswith("office:") or "formula" in name for name in self._attributes)
+
+    def _add_cell(self, outline: Outline, columns_filled: int) -> None:
+        """Add the current cell, with all its repeats, to the outline."""
+        rows = range(self._row, self._row + self._rows_filled)
+        columns = range(self._column, self._column + columns_filled)
+        outline.grow_to(rows.stop, columns.stop)
+        cell_count = len(rows) * len(columns)
+        outline.repeated_cells += cell_count - 1
+        outline.characters += cell_count * self._characters
+        check_limit("repeated cells", outline.repeated_cells)
+
+        error = self._cell_error()
+        if error:
+            outline.errors |= dict.fromkeys(product(rows, columns), error)
+        elif self._attributes.get("office:value-type") == "percentage":
             outline.percentages += product(rows, columns)
 
+    def _cell_error(self) -> str | None:
+        """Return the current cell's error, or None if it has none."""
+        attributes = self._attributes
+        if is_error(self._first_text):
+            return self._first_text
+        if attributes.get("calcext:value-type") == "error":
+            return "#VALUE!"
+        has_value = "office:value-type" in attributes or "office:string-value" in attributes
+        if "table:formula" in attributes and not has_value:
+            return UNCALCULATED
+        return None
 
-def _count(keys: dict[str, str], name: str) -> int:
-    return max(1, int(keys.get(name, 1)))
+
+def _repeat_count(attributes: dict[str, str], name: str) -> int:
+    return max(1, int(attributes.get(name, 1)))

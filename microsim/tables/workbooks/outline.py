@@ -1,60 +1,96 @@
-"""What must be known of a sheet besides its values, and before they are read."""
+"""`Outline`, which is what must be known of a workbook's sheet before its values are read.
+
+The helpers here are shared by the modules that make outlines, one for each format.
+"""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from string import ascii_uppercase
+from typing import Protocol, TypeAlias
 from xml.parsers import expat
 
 from microsim.errors import InputError
 from microsim.tables.limits import check_limit, check_shape
 
-_LITERAL = re.compile(r'"[^"]*"|[\\_*].')  # A percent sign in one of these scales nothing.
+CellPosition: TypeAlias = tuple[int, int]  # (row, column), each from 0
+
+# The parts of a number format that are shown as they stand: the "%" of 0.0"%", or the \% of 0.0\%
+_LITERAL_IN_FORMAT = re.compile(r'"[^"]*"|[\\_*].')
+_CLOSING_TAGS_PER_CELL = 3  # Allowed for each cell, as in <c><f>...</f><v>...</v></c>.
 
 
 @dataclass
 class Outline:
-    """Places are a row and a column, from 0."""
+    """A sheet's size, and the cells whose values would mislead.
 
-    rows: int = 0
-    columns: int = 0
-    repeats: int = 0  # cells that the file does not spell out
-    characters: int = 0  # in all the cells, though the file may hold a text only once
-    percentages: list[tuple[int, int]] = field(default_factory=list)
-    faults: dict[tuple[int, int], str] = field(default_factory=dict)  # such as #REF!
+    Attributes:
+        row_count: The rows up to the last one that has a cell.
+        column_count: The columns up to the last one that has a cell.
+        repeated_cells: The cells that the file gives only as repeats of another.
+        characters: The length of all the cells' text, though the file may hold a text only once.
+        percentages: The cells that are formatted as percentages.
+        errors: The error, such as #REF!, of each cell that has one.
+    """
 
-    def reach(self, rows: int, columns: int) -> None:
-        if rows > self.rows or columns > self.columns:
-            self.rows, self.columns = max(rows, self.rows), max(columns, self.columns)
-            check_shape(self.rows, self.columns)
+    row_count: int = 0
+    column_count: int = 0
+    repeated_cells: int = 0
+    characters: int = 0
+    percentages: list[CellPosition] = field(default_factory=list)
+    errors: dict[CellPosition, str] = field(default_factory=dict)
+
+    def grow_to(self, row_count: int, column_count: int) -> None:
+        """Make the sheet at least this large, or raise `InputError` if that is past a limit."""
+        if row_count > self.row_count or column_count > self.column_count:
+            self.row_count = max(row_count, self.row_count)
+            self.column_count = max(column_count, self.column_count)
+            check_shape(self.row_count, self.column_count)
 
 
-def is_percent_format(code: str) -> bool:
-    return "%" in _LITERAL.sub("", code)
+class XmlScanner(Protocol):
+    """Is told of each part of an XML document in turn. Tags come without their prefixes."""
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None: ...
+
+    def text(self, text: str) -> None: ...
+
+    def end(self, tag: str) -> None: ...
+
+
+def scan_xml(xml: bytes, scanner: XmlScanner, parser: expat.XMLParserType) -> None:
+    """Pass a document through a new parser to a scanner.
+
+    No tree is built, so a sheet that is past a limit is refused before it fills the memory.
+    """
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        scanner.start(tag.rpartition(":")[2], attributes)
+
+    def end(tag: str) -> None:
+        scanner.end(tag.rpartition(":")[2])
+
+    def refuse_entity(*_: object) -> None:  # Nested entities can expand without end.
+        raise InputError("is not a readable workbook: it declares XML entities")
+
+    check_limit("cells", xml.count(b"</") // _CLOSING_TAGS_PER_CELL)
+    parser.buffer_text = True
+    parser.StartElementHandler = start
+    parser.CharacterDataHandler = scanner.text
+    parser.EndElementHandler = end
+    parser.EntityDeclHandler = refuse_entity
+    parser.Parse(xml, True)
+
+
+def is_percent_format(format_code: str) -> bool:
+    """Return whether a number format, such as 0.0%, shows a cell multiplied by 100."""
+    return "%" in _LITERAL_IN_FORMAT.sub("", format_code)
 
 
 def cell_name(row: int, column: int) -> str:
+    """Return a spreadsheet's name for a position: A1 for (0, 0), and AA7 for (6, 26)."""
     letters = ""
     while column >= 0:
-        letters, column = chr(65 + column % 26) + letters, column // 26 - 1
+        higher_places, last_letter = divmod(column, len(ascii_uppercase))
+        letters = ascii_uppercase[last_letter] + letters
+        column = higher_places - 1
     return f"{letters}{row + 1}"
-
-
-def parse_xml(
-    xml: bytes,
-    start: Callable[[str, dict[str, str]], None],
-    end: Callable[[str], None],
-    text: Callable[[str], None],
-    parser: Any = None,
-) -> None:
-    """Without building a tree, so that a limit can stop it early. Tags lose their prefixes."""
-
-    def refuse(*_: object) -> None:
-        raise InputError("is not a readable workbook: it declares XML entities")
-
-    check_limit("cells", xml.count(b"</") // 3)
-    parser = parser or expat.ParserCreate()
-    parser.buffer_text, parser.EntityDeclHandler, parser.CharacterDataHandler = True, refuse, text
-    parser.StartElementHandler = lambda tag, keys: start(tag.rpartition(":")[2], keys)
-    parser.EndElementHandler = lambda tag: end(tag.rpartition(":")[2])
-    parser.Parse(xml, True)
