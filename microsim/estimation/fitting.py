@@ -1,10 +1,13 @@
-"""Fitting a model's uncertain inputs to targets, with their distributions as priors."""
+"""Bayesian calibration: fitting a model's uncertain inputs to targets.
+
+A *target* is an observed figure with a standard error, such as a survey's prevalence. The inputs'
+own distributions are the priors. `posterior` has the method, and this module puts the steps in
+order.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import compress
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,57 +17,78 @@ from microsim.engines.options import Options
 from microsim.engines.plan import fully_checked, require_equations
 from microsim.errors import InputError, Problems, plain_keywords, warn
 from microsim.estimation import fit_wording
-from microsim.estimation.posterior import Posterior, find_mode
-from microsim.estimation.target_tables import TargetTable, read_targets
+from microsim.estimation.posterior import FEWEST_DRAWS, Posterior, find_posterior
+from microsim.estimation.target_tables import TargetSource, TargetTable, read_targets
 from microsim.estimation.targets import Predictor, Target
-from microsim.estimation.unknowns import Estimate, Unknowns
+from microsim.estimation.unknowns import Unknowns, influential_inputs
 from microsim.model import Model, require_model
 from microsim.model.distributions import TAILS
 from microsim.model.part import FrozenDict
 from microsim.ndarrays import Bools, Floats, Ints
 from microsim.tables.cells import parse_band
-from microsim.uncertainty.inputs import UncertainInput, UncertainInputs
+from microsim.uncertainty.inputs import UncertainInputs
 from microsim.uncertainty.members import Path
 from microsim.workers.progress import Bar
 
-_PREDICTIONS = 200  # Draws of the targets that are left out.
-_NOISES = 50  # Samples of a target's own error, for each of those.
-_FEWEST_DRAWS = 20
-_MOST_PRINTED = 20  # estimates
+_PREDICTIVE_DRAWS = 200  # of the model, for the targets that are left out
+_ERROR_QUANTILES = 50  # of a target's own error, which are added to each of those draws
+_MOST_ESTIMATES_PRINTED = 20
+_ESTIMATES_PRINTED_IF_MORE = 10
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Fit:
-    """What `fit` returns. `microsim.write_fit` saves it."""
+    """What `fit` returns. Print it for a summary, and save it with `microsim.write_fit`.
 
-    model: Model  # with the estimates, and their joint uncertainty
-    estimates: pd.DataFrame  # a row for each number fitted
-    targets: pd.DataFrame  # as read, with what the model makes of each
-    undetermined: tuple[str, ...]  # what the targets could not settle
+    Attributes:
+        model: The fitted model. Its inputs are at the posterior mode, and it holds the posterior as
+            a joint group, from which an uncertainty analysis draws.
+        estimates: A row for each number that was fitted. `estimate` is the posterior mode, `lower`
+            and `upper` are its 95% interval, and `prior_lower` and `prior_upper` are the prior's.
+            `sd_over_prior` is near 1 where the targets said little. `shift` is the estimate's
+            distance from the prior's centre, in the prior's standard deviations.
+        targets: The targets as they were read, with the model's figure as `fitted`, the target
+            less that as `residual`, the residual in standard errors as `z`, and `left_out`. Those
+            that were left out have a 95% prediction interval, as `lower` and `upper`.
+        undetermined: Sentences on what the targets could not identify.
+        notes: The warnings that the fit gave, and remarks on its method.
+        comments: Comments for the saved model file, each under the start of the line that it
+            explains.
+    """
+
+    model: Model
+    estimates: pd.DataFrame
+    targets: pd.DataFrame
+    undetermined: tuple[str, ...]
     notes: tuple[str, ...]
-    comments: Mapping[str, str] = field(default_factory=dict)  # for its file, by how a line begins
+    comments: Mapping[str, str] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        shown, rest = self.estimates, ""
-        if len(shown) > _MOST_PRINTED:
-            most = shown["shift"].abs().fillna(0).nlargest(_MOST_PRINTED // 2).index
-            shown, rest = shown.loc[most], f"\nOf {len(shown):,} estimates, those moved the most."
-        estimates = shown.iloc[:, :3].to_string(float_format="{:.4g}".format) + rest
-        lines = (
+        lines = [
             *fit_wording.summary(self.targets),
             "",
-            estimates,
+            self._estimates_as_text(),
             "",
             *self.undetermined,
             *self.notes,
-        )
+        ]
         return "\n".join(lines).strip()
+
+    def _estimates_as_text(self) -> str:
+        shown = self.estimates
+        footnote = ""
+        if len(shown) > _MOST_ESTIMATES_PRINTED:
+            distances = shown["shift"].abs().fillna(0)
+            shown = shown.loc[distances.nlargest(_ESTIMATES_PRINTED_IF_MORE).index]
+            footnote = f"\nOf {len(self.estimates):,} estimates, those moved the most."
+        text = shown[["estimate", "lower", "upper"]].to_string(float_format="{:.4g}".format)
+        return text + footnote
 
 
 @plain_keywords
 def fit(
     model: Model,
-    targets: Any,
+    targets: TargetSource,
     *,
     vary: Iterable[str] | None = None,
     leave_out: int | str | Iterable[int | str] = (),
@@ -72,174 +96,184 @@ def fit(
     draws: int = 200,
     seed: int = 0,
 ) -> Fit:
-    """Fit the model's uncertain inputs and curves, or those in `vary`, to a table of targets.
+    """Calibrate a model: fit its uncertain inputs and curves to a table of targets.
 
-    Targets in the years `leave_out` are predicted, and not fitted. The estimates become the joint
-    group `name`. Where a normal distribution would be too loose, that group holds `draws` draws;
-    0 keeps it normal.
+    The inputs' distributions are the priors. The fit finds the posterior mode on the compartment
+    engine, and the posterior around it by the Laplace approximation. If the residuals are too large
+    for the targets' errors, the intervals take every error to be larger by one factor.
+
+    Args:
+        model: A model with distributions in `uncertainty`, or with curves.
+        targets: A file's path, a DataFrame or a `TableSource`. Each row has a `year`, a `value` and
+            a `standard_error`, and may have an `outcome` (by default prevalence) and columns that
+            choose people, such as `sex` and `age`.
+        vary: The names of the uncertain inputs, curves or joint groups to fit. By default, all.
+        leave_out: A year, a band such as "2020+", or several. The targets of those years are
+            predicted and not fitted, as an out-of-sample test.
+        name: The name of the joint group in which the fitted model holds the posterior.
+        draws: How many draws that group holds if the posterior is far from normal. With 0, it is
+            taken as normal all the same.
+        seed: The seed of the draws.
+
+    Returns:
+        A `Fit`, with the fitted `model`, its `estimates` and the `targets` beside it.
+
+    Raises:
+        InputError: If a target is impossible or contradicts another, if no target depends on any
+            input that is varied, or if the best fit makes a probability impossible in a later year
+            or a scenario.
+
+    Example:
+        >>> import pandas as pd
+        >>> import microsim
+        >>> prior = {"distribution": "lognormal", "lower": 0.5, "upper": 2}
+        >>> model = microsim.load_model("us").replace(uncertainty={"cessation_scale": prior})
+        >>> targets = pd.DataFrame({"year": [2003], "value": [0.22], "standard_error": [0.01]})
+        >>> result = microsim.estimation.fit(model, targets, vary=["cessation_scale"])
+        >>> bool(result.estimates.loc["cessation_scale", "sd_over_prior"] < 1)
+        True
     """
-    generator = np.random.default_rng(Options.among(locals()).seed)
+    options = Options.among({"seed": seed})
+    generator = np.random.default_rng(options.seed)
     require_equations(require_model(model))
-    if not isinstance(draws, int | np.integer) or 0 != draws < _FEWEST_DRAWS:
-        raise InputError(
-            f"draws: should be 0, or a whole number from {_FEWEST_DRAWS}, not {draws!r}"
-        )
+    _require_number_of_draws(draws)
     table = read_targets(targets, model)
-    left_out = rows_left_out(np.array([x.years for x in table.targets]), leave_out)
+    left_out = rows_left_out(np.array([target.years for target in table.targets]), leave_out)
     inputs = UncertainInputs(model, vary)
     used = table.take(~left_out)
-    predict, problems = Predictor(model, used.targets), list[str]()
-    Predictor(model, table.targets)  # So that a fault in the rest is told before the work.
+    predict = Predictor(model, used.targets)
+    Predictor(model, table.targets)  # This finds any fault in those left out, before the long work.
 
-    with Bar(desc="Fitting", unit=" solutions") as bar:
-        candidates = [x for x in inputs if not isinstance(x.members[0], Path)]
-        chosen = _those_that_matter(inputs, candidates, predict, generator)
-        unknowns = Unknowns(inputs, chosen)
+    # A path is a curve's random walk in later years, which is drawn and never fitted.
+    candidates = [uncertain for uncertain in inputs if not isinstance(uncertain.members[0], Path)]
+    unknowns = Unknowns(inputs, influential_inputs(inputs, candidates, predict, generator))
+    posterior = _posterior_of(unknowns, model, used, predict, draws, generator)
 
-        def residuals(point: Floats) -> Floats:
-            bar.update()
-            return (predict(unknowns.model_at(predict.model, point)) - used.values) / used.errors
-
-        start = np.zeros(len(unknowns.mean))
-        try:
-            residuals(start)
-        except InputError:
-            start = unknowns.nearest(model)
-        mode = find_mode(residuals, start)
-        posterior = Posterior(residuals, mode)
-        bends = posterior.bends(generator)
-        stored = _bent_draws(posterior, draws, generator, problems) if bends else None
-        centre = mode.point if bends else posterior.centre()
-        estimate = Estimate(mode.point, centre, posterior.root, stored)
-
-    fitted = unknowns.fitted(model, estimate, name)
-    fitted = _steady_while_observed(fitted, unknowns, used)
+    fitted = unknowns.fitted_model(model, posterior, name)
+    fitted = _with_random_walks_after_targets(fitted, unknowns, used)
     fitted = fitted.model_copy(update=fit_wording.provenance(model, unknowns, used))
-    faults = Problems()
-    with faults.at(
-        "the best fit is impossible in a later year or a scenario, so narrow the priors"
-    ):
-        planner = fully_checked(fitted)
-    faults.raise_any()
-    problems += find_warnings([planner.plan()])
+    model_warnings = _check_all_years_and_scenarios(fitted)
+
     rows = beside(table.rows, table.targets, fitted).assign(left_out=left_out)
     if left_out.any():
-        ends = _prediction_intervals(fitted, table.take(left_out), posterior.widening, seed)
-        rows.loc[left_out, ["lower", "upper"]] = ends.T
-    estimates = unknowns.estimates(estimate)
-    problems += [
-        *fit_wording.misfits(used, unknowns, posterior, estimates),
-        *fit_wording.loosened(model, unknowns),
+        intervals = _prediction_intervals(fitted, table.take(left_out), posterior.widening, seed)
+        rows.loc[left_out, ["lower", "upper"]] = intervals.T
+
+    estimates = unknowns.estimates(posterior)
+    warnings = [
+        *posterior.warnings,
+        *model_warnings,
+        *fit_wording.misfit_warnings(used, unknowns, posterior, estimates),
+        *fit_wording.refit_warnings(model, unknowns),
     ]
-    warn(*problems)
-    idle = [x.label for x in candidates if x not in chosen]
+    warn(*warnings)
+    idle = [candidate.label for candidate in candidates if candidate not in unknowns.inputs]
     return Fit(
         model=fitted,
         estimates=estimates,
         targets=rows,
         undetermined=tuple(fit_wording.undetermined(unknowns, posterior, estimates, idle)),
-        notes=(*table.notes, *problems, *fit_wording.methods(unknowns, posterior, stored)),
+        notes=(*table.warnings, *warnings, *fit_wording.method_notes(unknowns, posterior)),
     )
 
 
 def beside(rows: pd.DataFrame, targets: Sequence[Target], model: Model) -> pd.DataFrame:
-    """The targets' rows, with what the model makes of each."""
+    """The targets' rows, with the model's figure for each as `fitted`, its `residual` and `z`."""
     predict = Predictor(model, targets)
-    residual = rows["value"] - (fitted := predict(predict.model))
+    fitted = predict(predict.model)
+    residual = rows["value"] - fitted
     return rows.assign(fitted=fitted, residual=residual, z=residual / rows["standard_error"])
 
 
-def rows_left_out(bands: Ints, years: Any) -> Bools:
-    """From [row, (first, last)] the years of each target."""
-    first, last = bands.T
-    chosen, problems = np.zeros(len(first), bool), Problems()
-    for entry in years if isinstance(years, Iterable) and not isinstance(years, str) else [years]:
+def rows_left_out(bands: Ints, years: int | str | Iterable[int | str]) -> Bools:
+    """Whether each target's band of years, [target, (first, last)], touches any of `years`."""
+    first_years, last_years = bands.T
+    entries = years if isinstance(years, Iterable) and not isinstance(years, str) else [years]
+    left_out = np.zeros(len(bands), bool)
+    problems = Problems()
+    for entry in entries:
         with problems.at("leave_out"):
-            start, stop = parse_band(entry, "year")
-            if not (within := (first <= stop) & (last >= start)).any():
+            first, last = parse_band(entry, "year")
+            overlaps = (first_years <= last) & (last_years >= first)
+            if not overlaps.any():
                 raise InputError(f"no target is of {entry}")
-            chosen |= within
-    if chosen.all():
+            left_out |= overlaps
+    if left_out.all():
         problems.append("leave_out: that leaves no target to fit")
     problems.raise_any()
-    return chosen
+    return left_out
 
 
-def _those_that_matter(
-    inputs: UncertainInputs,
-    candidates: list[UncertainInput],
+def _require_number_of_draws(draws: object) -> None:
+    if isinstance(draws, int | np.integer) and (draws == 0 or draws >= FEWEST_DRAWS):
+        return
+    raise InputError(f"draws: should be 0, or a whole number from {FEWEST_DRAWS}, not {draws!r}")
+
+
+def _posterior_of(
+    unknowns: Unknowns,
+    model: Model,
+    used: TargetTable,
     predict: Predictor,
+    draws: int,
     generator: np.random.Generator,
-) -> list[UncertainInput]:
-    """Each is moved from a random point, since at the centre another may multiply it by 0."""
+) -> Posterior:
+    """Search from the priors' centre, or from the model as it stands if that is impossible."""
+    with Bar(desc="Fitting", unit=" solutions") as bar:
 
-    def anywhere(x: UncertainInput, reach: float) -> dict[str, float]:
-        return x.values(reach * generator.standard_normal(len(x.mean)))
+        def residuals(point: Floats) -> Floats:
+            bar.update()
+            predicted = predict(unknowns.model_at(predict.model, point))
+            return (predicted - used.values) / used.errors
 
-    def at(values: dict[str, float]) -> Floats:
-        with suppress(InputError):
-            return predict(inputs.apply(predict.model, values))
-        return np.array(np.nan)
-
-    predict(predict.model)  # What is wrong already is no fault of the priors.
-    for reach in 0.5 ** np.arange(1, 9):  # The first that is possible.
-        point = {label: y for x in candidates for label, y in anywhere(x, reach).items()}
-        if not np.isnan(here := at(point)).any():
-            break
-    moved = (at(point | anywhere(x, reach)) for x in candidates)
-    if chosen := list(compress(candidates, (not np.allclose(x, here, 1e-13, 0) for x in moved))):
-        return chosen
-    raise InputError(
-        f"no target depends on {', '.join(inputs.labels)}: give a distribution in [uncertainty] "
-        "to an input that the baseline reads in the targets' years"
-    )
+        start = np.zeros(len(unknowns.labels))
+        try:
+            residuals(start)
+        except InputError:
+            start = unknowns.point_nearest(model)
+        return find_posterior(residuals, start, draws, generator)
 
 
-def _bent_draws(
-    posterior: Posterior, draws: int, generator: np.random.Generator, problems: list[str]
-) -> Floats | None:
-    """[draw, unknown]. They come in opposite pairs, so that few of them are well centred."""
-    found, size, tried = list[Floats](), len(posterior.root), 0
-    with Bar(total=draws, desc="Drawing", unit=" draws") as bar:
-        while len(found) < draws and tried < 2 * len(found) + _FEWEST_DRAWS:
-            normals = generator.standard_normal(size)
-            found += [x for x in map(posterior.bent, (normals, -normals)) if x is not None]
-            tried += 2
-            bar.update(min(len(found), draws) - bar.n)
-    if not draws or len(found) < draws:
-        problems.append(
-            "the fit's uncertainty is far from normal, so its draws will miss the targets by more "
-            "than their errors; narrow the priors, or add targets"
-        )
-        return None
-    if len(found) < 0.9 * tried:
-        problems.append(
-            f"{1 - len(found) / tried:.0%} of draws could not meet the targets or were impossible, "
-            "and were replaced, so the intervals are rough"
-        )
-    return np.array(found[:draws])
-
-
-def _steady_while_observed(model: Model, unknowns: Unknowns, used: TargetTable) -> Model:
-    """A fitted curve wanders only after the last step that a target has seen."""
-    curves, last = dict(model.curves), max(x.last_year for x in used.targets) - 1
-    for name in curves.keys() & {x.name for x in unknowns.members}:
-        if curves[name].wander and curves[name].last_steady_year < last:
-            curves[name] = curves[name].replace(wander_after=last)
+def _with_random_walks_after_targets(model: Model, unknowns: Unknowns, used: TargetTable) -> Model:
+    """Delay each fitted curve's random walk until after the last step that a target has seen."""
+    last_step = max(target.last_year for target in used.targets) - 1
+    fitted_names = {member.name for member in unknowns.members}
+    curves = dict(model.curves)
+    for name, curve in model.curves.items():
+        if name in fitted_names and curve.wander and curve.last_steady_year < last_step:
+            curves[name] = curve.replace(wander_after=last_step)
     return model.model_copy(update={"curves": FrozenDict(curves)})
 
 
+def _check_all_years_and_scenarios(fitted: Model) -> list[str]:
+    """Check the whole model, and give its warnings. The fit solved only part of its baseline."""
+    problems = Problems()
+    place = "the best fit is impossible in a later year or a scenario, so narrow the priors"
+    with problems.at(place):
+        planner = fully_checked(fitted)
+    problems.raise_any()
+    return list(find_warnings([planner.plan()]))
+
+
 def _prediction_intervals(model: Model, table: TargetTable, widening: float, seed: int) -> Floats:
-    """[end, target] of what a survey would find, from all of the model's uncertainty."""
+    """95% intervals of what a survey would find, as [(lower, upper), target].
+
+    They combine all of the model's uncertainty with each target's own error, widened for misfit.
+    """
     from scipy.special import ndtri
 
-    predict, inputs, found = Predictor(model, table.targets), UncertainInputs(model, None), []
-    with Bar(total=_PREDICTIONS, desc="Predicting", unit=" draws") as bar:
-        for values in inputs.draws(seed, range(_PREDICTIONS)):
+    predict = Predictor(model, table.targets)
+    inputs = UncertainInputs(model, None)
+    predictions = []  # [draw][target]
+    with Bar(total=_PREDICTIVE_DRAWS, desc="Predicting", unit=" draws") as bar:
+        for values in inputs.draws(seed, range(_PREDICTIVE_DRAWS)):
             with suppress(InputError):
-                found.append(predict(inputs.apply(predict.model, values)))
+                predictions.append(predict(inputs.apply(predict.model, values)))
             bar.update()
-    if len(found) < _PREDICTIONS / 2:
+    if len(predictions) < _PREDICTIVE_DRAWS / 2:
         raise InputError("leave_out: most draws make a probability impossible; narrow the priors")
-    noises = np.outer(ndtri((np.arange(_NOISES) + 0.5) / _NOISES), widening * table.errors)
-    return np.quantile(np.array(found)[:, None] + noises, TAILS, axis=(0, 1)).clip(min=0)
+
+    normal_quantiles = ndtri((np.arange(_ERROR_QUANTILES) + 0.5) / _ERROR_QUANTILES)
+    errors = np.outer(normal_quantiles, widening * table.errors)  # [quantile, target]
+    observations = np.array(predictions)[:, None] + errors  # [draw, quantile, target]
+    return np.quantile(observations, TAILS, axis=(0, 1)).clip(min=0)

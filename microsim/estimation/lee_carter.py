@@ -1,4 +1,8 @@
-"""Lee and Carter's (1992) mortality forecast, as Vugrin et al. (2015) use it."""
+"""Lee and Carter's (1992) mortality forecast, as Vugrin et al. (2015) use it.
+
+The model is log(rate) = a[age] + b[age] * k[year], where k is a random walk with drift. A *group*
+is one value of each column besides year and age, such as one sex. Each group is fitted apart.
+"""
 
 from dataclasses import dataclass, replace
 from statistics import NormalDist
@@ -6,120 +10,211 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from microsim.errors import InputError, Problems
-from microsim.estimation.inputs import cut_bands, points, read, refuse_rows, take
+from microsim.errors import InputError, Problems, refuse_rows
+from microsim.estimation.inputs import cut_bands, lookup_points, place_by_columns, read_tidy, take
+from microsim.tables import Table
+
+_FEWEST_YEARS = 3  # These give two steps of the walk, and so its volatility.
+_LEAST_COMMON_TREND = 1e-8  # b is divided by its sum, which must be at least this far from 0.
 
 
 @dataclass(frozen=True, eq=False)
 class LeeCarter:
-    """log(rate) = a[age] + b[age] * k[year], where k is a random walk with drift.
+    """A fit of log(rate) = a[age] + b[age] * k[year], where k is a random walk with drift.
 
-    Each table also has the columns, such as `sex`, that were fitted apart.
+    Each table also has the columns, such as `sex`, whose values were fitted apart.
+
+    Attributes:
+        ages: By `age`, the mean log rate `a`, and the share `b` of the trend. `b` sums to 1.
+        years: By `year`, the level of mortality `k`, which sums to 0.
+        walk: The mean of a yearly step in k, as `drift`, and its standard deviation, as
+            `volatility`.
     """
 
-    ages: pd.DataFrame  # age, a, b; b sums to 1
-    years: pd.DataFrame  # year, k; k sums to 0
-    walk: pd.DataFrame  # drift and volatility: the mean and standard deviation of a step in k
+    ages: pd.DataFrame
+    years: pd.DataFrame
+    walk: pd.DataFrame
 
     def forecast(self, end_year: int, *, level: float = 0.95) -> pd.DataFrame:
-        """Rates for each year after the last fitted one, with `lower` and `upper` limits.
+        """Forecast the death rates of each year after the last that was fitted.
 
-        The interval covers the walk's future steps and the error in its drift, not that in a or b.
+        The interval covers the walk's future steps and the error in its drift, but not the error
+        in a or b.
+
+        Args:
+            end_year: The last year to forecast.
+            level: The probability that the interval covers.
+
+        Returns:
+            A table with `year`, any columns that were fitted apart, `age`, the rate as `value`, and
+            its interval as `lower` and `upper`.
         """
         if not 0 < level < 1:
             raise InputError(f"level must be between 0 and 1, not {level}")
         last_year = self.years["year"].max()
         if end_year <= last_year:
             raise InputError(f"end_year must be after {last_year}, the last year fitted")
-        rates = self._rates(end_year).query("ahead > 0")
-        steps = self.years["year"].nunique() - 1
-        spread = rates["volatility"] * np.sqrt(rates["ahead"] + rates["ahead"] ** 2 / steps)
-        margin = np.exp(NormalDist().inv_cdf((1 + level) / 2) * abs(rates["b"]) * spread)
-        rates = rates.assign(lower=rates["value"] / margin, upper=rates["value"] * margin)
-        return rates[[*self._keys, "value", "lower", "upper"]].reset_index(drop=True)
+        rates = self._rates_and_terms(end_year).query("ahead > 0")
+        ahead = rates["ahead"]
+        observed_steps = self.years["year"].nunique() - 1
+        # The first term is the variance of the future steps, and the second that of the drift.
+        sd_of_k = rates["volatility"] * np.sqrt(ahead + ahead**2 / observed_steps)
+        z = NormalDist().inv_cdf((1 + level) / 2)
+        factor = np.exp(z * abs(rates["b"]) * sd_of_k)
+        rates = rates.assign(lower=rates["value"] / factor, upper=rates["value"] * factor)
+        return rates[[*self._key_columns, "value", "lower", "upper"]].reset_index(drop=True)
 
     def scale(self, rates: pd.DataFrame, *, start_year: int, end_year: int) -> pd.DataFrame:
         """Carry other rates, such as never smokers', along the forecast's trend.
 
-        Each row's `year` is when it was observed, which may differ by age. It is multiplied by the
-        forecast for each year over the forecast for that year, so rates of 1 give scaling factors.
+        Each rate is multiplied by the forecast for each year, over the forecast for the year in
+        which it was observed. So rates of 1 give the scaling factors themselves.
+
+        Args:
+            rates: A tidy table with the fit's columns and a `value`. Each row's `year` is when the
+                rate was observed, which may differ by age.
+            start_year: The first year of the result.
+            end_year: The last year of the result.
+
+        Returns:
+            A table with the same columns, and rows for each of those years. Its bands of age are
+            split wherever the fit's are.
         """
         first_year = self.years["year"].min()
         if not first_year <= start_year <= end_year:
             raise InputError(f"start_year must be from {first_year}, the first fitted, to end_year")
-        base = read(rates, "rates", *self._keys)
-        observed = base.bands["year"]
-        refuse_rows(observed[:, 0] != observed[:, 1], base, "give one year, not a band")
-        refuse_rows(observed[:, 0] < first_year, base, f"the fit starts in {first_year}")
-        repeated = base.to_frame().duplicated([c for c in base.columns if c != "year"])
-        refuse_rows(repeated.to_numpy(), base, "this rate is also given for another year")
-        trend = read(self._rates(max(end_year, observed.max()))[[*self._keys, "value"]], "trend")
-        base = cut_bands(base, trend)
-        level = base.values / trend.lookup(points(base))
-        refuse_rows(np.isnan(level), base, "the fit does not cover this row")
+        observed = self._read_observed_rates(rates)
+        trend_rows = self._rates_and_terms(max(end_year, observed.bands["year"].max()))
+        trend = read_tidy(trend_rows[[*self._key_columns, "value"]], "trend")
+        observed = cut_bands(observed, trend)
+        ratio_to_trend = observed.values / trend.lookup(lookup_points(observed))
+        refuse_rows(
+            np.isnan(ratio_to_trend), place_by_columns(observed), "the fit does not cover this row"
+        )
 
-        years, rows = np.mgrid[start_year : end_year + 1, : len(level)].reshape(2, -1)
-        scaled = take(base, rows)
+        # Every observed row is repeated in each year.
+        years, rows = np.mgrid[start_year : end_year + 1, : len(ratio_to_trend)].reshape(2, -1)
+        scaled = take(observed, rows)
         scaled = replace(scaled, bands={**scaled.bands, "year": np.column_stack([years, years])})
-        return replace(scaled, values=level[rows] * trend.lookup(points(scaled))).to_frame()
+        values = ratio_to_trend[rows] * trend.lookup(lookup_points(scaled))
+        return replace(scaled, values=values).to_frame()
+
+    def _read_observed_rates(self, rates: pd.DataFrame) -> Table:
+        """Read rates that were each observed once, in a single year that the trend reaches."""
+        table = read_tidy(rates, "rates", *self._key_columns)
+        place = place_by_columns(table)
+        _require_single_years(table)
+        first_year = self.years["year"].min()
+        is_too_early = table.bands["year"][:, 0] < first_year
+        refuse_rows(is_too_early, place, f"the fit starts in {first_year}")
+        other_columns = [column for column in table.columns if column != "year"]
+        is_repeated = table.to_frame().duplicated(other_columns).to_numpy()
+        refuse_rows(is_repeated, place, "this rate is also given for another year")
+        return table
 
     @property
-    def _groups(self) -> list[str]:
+    def _group_columns(self) -> list[str]:
         return [column for column in self.years if column not in ("year", "k")]
 
     @property
-    def _keys(self) -> list[str]:
-        return ["year", *self._groups, "age"]
+    def _key_columns(self) -> list[str]:
+        return ["year", *self._group_columns, "age"]
 
-    def _join(self, left: pd.DataFrame, right: pd.DataFrame) -> pd.DataFrame:
-        return left.merge(right, on=self._groups) if self._groups else left.merge(right, "cross")
+    def _join_within_groups(self, left: pd.DataFrame, right: pd.DataFrame) -> pd.DataFrame:
+        if self._group_columns:
+            return left.merge(right, on=self._group_columns)
+        return left.merge(right, how="cross")
 
-    def _rates(self, end_year: int) -> pd.DataFrame:
-        """Fitted rates, then forecast ones, beside the terms that make them."""
-        fitted, last_year = self._join(self.years, self.walk), self.years["year"].max()
+    def _rates_and_terms(self, end_year: int) -> pd.DataFrame:
+        """The fitted rates and then the forecast ones, as `value`, beside the terms that make them.
+
+        `ahead` counts the years since the last that was fitted, and is 0 up to then.
+        """
+        last_year = self.years["year"].max()
+        past = self._join_within_groups(self.years, self.walk)
         horizon = pd.DataFrame({"ahead": np.arange(1, end_year - last_year + 1)})
-        future = horizon.merge(fitted[fitted["year"] == last_year], "cross")
+        future = horizon.merge(past[past["year"] == last_year], how="cross")
         future["year"] += future["ahead"]
         future["k"] += future["ahead"] * future["drift"]
-        rates = self._join(pd.concat([fitted.assign(ahead=0), future]), self.ages)
-        return rates.assign(value=np.exp(rates["a"] + rates["b"] * rates["k"]))
+        terms = self._join_within_groups(pd.concat([past.assign(ahead=0), future]), self.ages)
+        return terms.assign(value=np.exp(terms["a"] + terms["b"] * terms["k"]))
 
 
 def fit_lee_carter(rates: pd.DataFrame) -> LeeCarter:
-    """Fit death rates by `year` and `age`, apart for each value of any other column."""
-    table = read(rates, "rates", "year", "age")
-    refuse_rows(table.values == 0, table, "a rate of 0 has no logarithm; pool ages into bands")
-    year = table.bands["year"]
-    refuse_rows(year[:, 0] != year[:, 1], table, "give one year, not a band")
-    years = np.arange(year.min(), year.max() + 1)
-    if len(years) < 3:
+    """Fit the Lee-Carter model to past death rates, by singular value decomposition.
+
+    Args:
+        rates: A tidy table with `year`, `age` and the rate as `value`, for every age in each of
+            three years or more. Each value of any other column, such as `sex`, is fitted apart.
+
+    Returns:
+        A `LeeCarter`, which has the fitted terms, and can `forecast` and `scale`.
+
+    Example:
+        >>> import pandas as pd
+        >>> from microsim.estimation import fit_lee_carter
+        >>> past = pd.DataFrame({"year": [2000, 2001, 2002], "age": 70, "value": [0.4, 0.2, 0.1]})
+        >>> fit_lee_carter(past).forecast(2004)["value"].round(3).tolist()
+        [0.05, 0.025]
+    """
+    table = read_tidy(rates, "rates", "year", "age")
+    refuse_rows(
+        table.values == 0,
+        place_by_columns(table),
+        "a rate of 0 has no logarithm; pool ages into bands",
+    )
+    _require_single_years(table)
+    years = np.arange(table.bands["year"].min(), table.bands["year"].max() + 1)
+    if len(years) < _FEWEST_YEARS:
         raise InputError("rates must cover three years or more")
+
     frame = table.to_frame()
-    groups = [column for column in table.columns if column not in ("year", "age")]
-    fits, problems = [], Problems()
-    for levels, group in frame.groupby(groups) if groups else [((), frame)]:
-        names = dict(zip(groups, levels, strict=True))
-        with problems.at(", ".join(["rates", *(f"{c} {x}" for c, x in names.items())])):
-            matrix = group.pivot(index="age", columns="year", values="value")
-            fits.append(_fit(matrix.reindex(index=group["age"].unique(), columns=years), names))
+    group_columns = [column for column in table.columns if column not in ("year", "age")]
+    groups = frame.groupby(group_columns) if group_columns else [((), frame)]
+    fits = []
+    problems = Problems()
+    for levels, rows in groups:
+        group = dict(zip(group_columns, levels, strict=True))
+        cells = [f"{column} {level}" for column, level in group.items()]
+        with problems.at(", ".join(["rates", *cells])):
+            matrix = rows.pivot(index="age", columns="year", values="value")
+            matrix = matrix.reindex(index=rows["age"].unique(), columns=years)
+            fits.append(_fit_group(matrix, group))
     problems.raise_any()
-    return LeeCarter(*(pd.concat(parts, ignore_index=True) for parts in zip(*fits, strict=True)))
+    return LeeCarter(
+        ages=pd.concat([fit.ages for fit in fits], ignore_index=True),
+        years=pd.concat([fit.years for fit in fits], ignore_index=True),
+        walk=pd.concat([fit.walk for fit in fits], ignore_index=True),
+    )
 
 
-def _fit(rates: pd.DataFrame, group: dict[str, object]) -> tuple[pd.DataFrame, ...]:
-    """The least-squares fit to rates[age, year], by singular value decomposition."""
-    for row, column in np.argwhere(rates.isna())[:1]:
+def _require_single_years(table: Table) -> None:
+    first, last = table.bands["year"].T
+    refuse_rows(first != last, place_by_columns(table), "give one year, not a band")
+
+
+def _fit_group(rates: pd.DataFrame, group: dict[str, object]) -> LeeCarter:
+    """The least-squares fit to one group's rates, which are [age, year]."""
+    gaps = np.argwhere(rates.isna())
+    if len(gaps):
+        row, column = gaps[0]
         raise InputError(f"no rate for year {rates.columns[column]}, age {rates.index[row]}")
-    logs = np.log(rates.to_numpy())
-    a = logs.mean(axis=1)
-    left, sizes, right = np.linalg.svd(logs - a[:, None], full_matrices=False)
-    total = left[:, 0].sum()
-    if abs(total) < 1e-8:
+
+    log_rates = np.log(rates.to_numpy())
+    a = log_rates.mean(axis=1)
+    age_vectors, singular_values, year_vectors = np.linalg.svd(
+        log_rates - a[:, None], full_matrices=False
+    )
+    # The first singular vectors give b and k, scaled so that b sums to 1.
+    unscaled_b = age_vectors[:, 0]
+    sum_of_b = unscaled_b.sum()
+    if abs(sum_of_b) < _LEAST_COMMON_TREND:
         raise InputError("rises at some ages cancel falls at others, so there is no common trend")
-    k = total * sizes[0] * right[0]
+    b = unscaled_b / sum_of_b
+    k = sum_of_b * singular_values[0] * year_vectors[0]
     steps = np.diff(k)
-    return (
-        pd.DataFrame({**group, "age": rates.index, "a": a, "b": left[:, 0] / total}),
-        pd.DataFrame({"year": rates.columns, **group, "k": k}),
-        pd.DataFrame([{**group, "drift": steps.mean(), "volatility": steps.std(ddof=1)}]),
+    return LeeCarter(
+        ages=pd.DataFrame({**group, "age": rates.index, "a": a, "b": b}),
+        years=pd.DataFrame({"year": rates.columns, **group, "k": k}),
+        walk=pd.DataFrame([{**group, "drift": steps.mean(), "volatility": steps.std(ddof=1)}]),
     )

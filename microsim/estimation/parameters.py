@@ -1,28 +1,57 @@
-"""Fitting a model's parameters to observed figures, on the compartment engine."""
+"""Fitting a model's parameters to observed figures by least squares, with bounds and no priors."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from microsim.engines.redrawing import with_inputs
 from microsim.errors import InputError, Problems, plain_keywords, unknown
-from microsim.estimation.inputs import numbers, refuse_where
-from microsim.estimation.targets import PRECISIONS, Predictor, parse_targets
+from microsim.estimation.inputs import numbers, refuse_numbers
+from microsim.estimation.least_squares import (
+    MOST_STEPS,
+    LeastSquares,
+    Minimum,
+    Widen,
+    covariance_at_minimum,
+    minimise,
+)
+from microsim.estimation.targets import PRECISION_COLUMNS, Predictor, parse_targets
 from microsim.model import Model, require_model
 from microsim.model.scenarios import BASELINE
 from microsim.ndarrays import Floats
 
-# Below this, a mix of parameters changes the fit by no more than the error in its derivatives.
-INDISTINCT = 1e-5
+# The search sees each parameter as running from 0 at its lower bound to 1 at its upper one, so that
+# the steps suit any units. It keeps just inside them, as a formula may have no value at one.
+_SEARCH_BOUNDS = (1e-12, 1 - 1e-12)
+_AT_BOUND = 1e-6  # An estimate this near either end is reported as at its bound.
+_DIFFERENCE_STEP = 2**-26  # the square root of a float's precision
+_COST_TOLERANCE = 1e-10  # as a share of the cost
+_ROUNDING_ERROR = 1e-12  # A residual that is this share of its target is as good as 0.
+
+# Below this singular value, a combination of parameters changes the fit by no more than the error
+# in the Jacobian.
+_COLLINEAR = 1e-5
+_LEAST_LOADING = 0.01  # A parameter with a smaller part in that combination is not named.
 
 
 @dataclass(frozen=True, eq=False)
 class ParameterFit:
-    model: Model  # with the estimates as its parameters
-    estimates: pd.DataFrame  # by parameter: estimate, standard_error, at_bound
-    targets: pd.DataFrame  # as given, with `fitted` and `residual` (value less fitted)
+    """What `fit_parameters` returns.
+
+    Attributes:
+        model: The model, with the estimates as its parameters.
+        estimates: A row for each parameter, with `estimate`, `standard_error` and `at_bound`. The
+            standard error does not hold for an estimate that is at a bound.
+        targets: The targets as they were given, with the model's figure as `fitted`, and the
+            target's value less that as `residual`.
+    """
+
+    model: Model
+    estimates: pd.DataFrame
+    targets: pd.DataFrame
 
 
 @plain_keywords
@@ -33,91 +62,148 @@ def fit_parameters(
     *,
     scenario: str = BASELINE,
 ) -> ParameterFit:
-    """Fit the parameters in `bounds` by least squares, starting from the model's own values.
+    """Fit some of a model's parameters to targets by least squares, on the compartment engine.
 
-    A row of `targets` has a `year`, a `value` and an `outcome`, as for `fit`. It may choose
-    people by `sex`, `age`, `cohort`, products and categorical traits, and may have a
-    `standard_error` or a `weight`.
+    Args:
+        model: The model. The search starts from its own values of the parameters.
+        targets: A row for each observed figure, with a `year`, a `value` and an `outcome`, as for
+            `fit`. A row may choose people by `sex`, `age`, `cohort`, products and categorical
+            traits, and may have a `standard_error` or a `weight`. Without a `standard_error`, the
+            residuals set the scale of the errors.
+        bounds: For each parameter to fit, its lowest and highest value.
+        scenario: The scenario that should match the targets.
+
+    Returns:
+        A `ParameterFit`, with the fitted `model`, its `estimates` and the `targets` beside it.
+
+    Raises:
+        InputError: If the targets cannot tell the parameters apart, or the bounds let the targets
+            lead to an impossible probability.
+
+    Example:
+        >>> import pandas as pd
+        >>> import microsim
+        >>> model = microsim.load_model("us")
+        >>> targets = pd.DataFrame({"year": [2003], "value": [0.22], "standard_error": [0.005]})
+        >>> result = microsim.estimation.fit_parameters(model, targets, {"cessation_scale": (0, 3)})
+        >>> list(result.estimates.columns)
+        ['estimate', 'standard_error', 'at_bound']
     """
-    from scipy.optimize import least_squares
-
-    low, start, high = _ranges(require_model(model), bounds)
+    lower, start, upper = _checked_bounds(require_model(model), bounds)
     predict = Predictor(model, parse_targets(targets, model), scenario)
-    observed, scales = targets["value"].to_numpy(float), _scales(targets)
-    predict(predict.model)  # What is wrong already is no fault of the bounds.
-    spare = len(targets) - len(bounds)
-    if spare < 0:
+    observed = targets["value"].to_numpy(float)
+    scales = _residual_scales(targets)
+    predict(predict.model)  # A fault that the model has already must not be blamed on the bounds.
+    if len(targets) < len(bounds):
         raise InputError(f"{len(bounds)} parameters need at least as many targets")
+    widths = upper - lower
 
-    # The search runs from 1 to 2 between the bounds, so that its steps suit any units.
-    def values_at(point: Floats) -> dict[str, float]:
-        return dict(zip(bounds, (low + (point - 1) * (high - low)).tolist(), strict=True))
+    def parameters_at(point: Floats) -> dict[str, float]:
+        values = lower + point * widths
+        return dict(zip(bounds, values.tolist(), strict=True))
 
-    def residuals(point: Floats) -> Floats:
-        values = values_at(point)
+    def scaled_residuals(point: Floats) -> Floats:
+        parameters = parameters_at(point)
         try:
-            predicted = predict(with_inputs(predict.model, values, {}))
+            predicted = predict(with_inputs(predict.model, parameters, {}))
         except InputError as error:
-            tried = ", ".join(f"{name} = {value:.6g}" for name, value in values.items())
+            tried = ", ".join(f"{name} = {value:.6g}" for name, value in parameters.items())
             raise InputError(f"narrow the bounds: at {tried}: {error.problems[0]}") from None
         return (observed - predicted) * scales
 
-    best = least_squares(residuals, 1 + (start - low) / (high - low), bounds=(1, 2), gtol=1e-15)
-    if not best.success:
-        raise InputError(f"the fit did not settle in {best.nfev} steps; fit fewer parameters")
-    errors = _standard_errors(best.jac, list(bounds)) * (high - low)
-    if "standard_error" not in targets:  # Then the residuals must say how noisy the targets are.
-        errors *= np.sqrt((best.fun**2).sum() / spare) if spare else np.nan
-    estimates, residual = values_at(best.x), best.fun / scales
-    columns = {"standard_error": errors, "at_bound": abs(best.x - 1.5) > 0.5 - 1e-6}
+    least_cost = float(np.sum((_ROUNDING_ERROR * observed * scales) ** 2))
+    problem = LeastSquares(
+        scaled_residuals,
+        prior_precision=0,
+        difference_step=_DIFFERENCE_STEP,
+        tolerance=lambda cost: _COST_TOLERANCE * cost + least_cost,
+        bounds=_SEARCH_BOUNDS,
+    )
+    best = minimise(problem, np.clip((start - lower) / widths, *_SEARCH_BOUNDS))
+    _require_identifiable(best.jacobian, list(bounds))
+    scaled_residuals(best.next_point)  # This refuses a fit that impossible values have blocked.
+    if not best.converged:
+        raise InputError(f"the fit did not settle in {MOST_STEPS} steps; fit fewer parameters")
+
+    # Without standard errors, only the residuals can say how noisy the targets are.
+    widen: Widen = "never" if "standard_error" in targets else "always"
+    parameters = parameters_at(best.point)
+    estimates = pd.Series(parameters).to_frame("estimate")
+    estimates["standard_error"] = _standard_errors(best, widen) * widths
+    estimates["at_bound"] = np.minimum(best.point, 1 - best.point) < _AT_BOUND
+    residuals = best.residuals / scales
     return ParameterFit(
-        model=with_inputs(model, estimates, {}),
-        estimates=pd.Series(estimates).to_frame("estimate").assign(**columns),
-        targets=targets.assign(fitted=observed - residual, residual=residual),
+        model=with_inputs(model, parameters, {}),
+        estimates=estimates,
+        targets=targets.assign(fitted=observed - residuals, residual=residuals),
     )
 
 
-def _ranges(model: Model, bounds: Mapping[str, tuple[float, float]]) -> Floats:
-    """[(low, start, high), parameter]"""
+class _ParameterRanges(NamedTuple):
+    """Each is [parameter]."""
+
+    lower: Floats
+    start: Floats
+    upper: Floats
+
+
+def _checked_bounds(model: Model, bounds: Mapping[str, tuple[float, float]]) -> _ParameterRanges:
+    """The bounds of each parameter, and the model's own value, which must lie between them."""
     if not isinstance(bounds, Mapping) or not bounds:
         raise InputError('bounds must name the parameters to fit, as in {"name": (low, high)}')
-    ranges, problems = [], Problems()
+    ranges = []
+    problems = Problems()
     for name, pair in bounds.items():
         with problems.at():
             if name not in model.parameters:
                 raise InputError(unknown("parameter", name, model.parameters))
-            ends, start = numbers(pair, f"bounds of {name}", signed=True), model.parameters[name]
+            ends = numbers(pair, f"bounds of {name}", signed=True)
             if ends.shape != (2,) or ends[0] >= ends[1]:
                 raise InputError(f"bounds of {name} must be (low, high), not {pair}")
-            if not ends[0] <= start <= ends[1]:
+            lower, upper = ends
+            start = model.parameters[name]
+            if not lower <= start <= upper:
                 raise InputError(f"{name} starts at {start}, outside its bounds {pair}")
-            ranges.append((ends[0], start, ends[1]))
+            ranges.append((lower, start, upper))
     problems.raise_any()
-    return np.transpose(ranges)
+    return _ParameterRanges(*np.transpose(ranges))
 
 
-def _scales(table: pd.DataFrame) -> Floats:
-    """[target] what its residual is multiplied by."""
-    given = [column for column in PRECISIONS if column in table]
-    if len(given) > 1:
+def _residual_scales(targets: pd.DataFrame) -> Floats:
+    """What each target's residual is multiplied by: 1 / standard error, or √weight, or 1."""
+    columns = [column for column in PRECISION_COLUMNS if column in targets]
+    if len(columns) > 1:
         raise InputError("targets: give standard_error or weight, not both")
-    if not given:
-        if "outcome" in table and table["outcome"].nunique() > 1:
+    if not columns:
+        if "outcome" in targets and targets["outcome"].nunique() > 1:
             raise InputError("targets: outcomes in different units need a standard_error or weight")
-        return np.ones(len(table))
-    name = f"targets, {given[0]}"
-    values = numbers(table[given[0]], name)
-    refuse_where(values == 0, values, name, "must be above 0")
-    return np.sqrt(values) if "weight" in table else 1 / values
+        return np.ones(len(targets))
+    (column,) = columns
+    place = f"targets, {column}"
+    values = numbers(targets[column], place)
+    refuse_numbers(values == 0, values, place, "must be above 0")
+    return np.sqrt(values) if column == "weight" else 1 / values
 
 
-def _standard_errors(jacobian: Floats, names: list[str]) -> Floats:
-    """From jacobian[target, parameter], for residuals whose variance is 1."""
-    size = np.linalg.norm(jacobian, axis=0)
-    if not size.all():
-        raise InputError(f"no target depends on {', '.join(np.compress(size == 0, names))}")
-    _, strength, mixes = np.linalg.svd(jacobian / size, full_matrices=False)
-    if strength[-1] < INDISTINCT:
-        tangled = ", ".join(np.compress(abs(mixes[-1]) > 0.01, names))
-        raise InputError(f"the targets cannot tell {tangled} apart; fit fewer, or add targets")
-    return np.linalg.norm(mixes / strength[:, None], axis=0) / size
+def _require_identifiable(jacobian: Floats, names: list[str]) -> None:
+    """Refuse parameters on which no target depends, and those that are collinear."""
+    column_norms = np.linalg.norm(jacobian, axis=0)
+    if not column_norms.all():
+        raise InputError(f"no target depends on {', '.join(np.compress(column_norms == 0, names))}")
+    _, singular_values, combinations = np.linalg.svd(jacobian / column_norms, full_matrices=False)
+    if singular_values[-1] < _COLLINEAR:
+        collinear = ", ".join(np.compress(abs(combinations[-1]) > _LEAST_LOADING, names))
+        raise InputError(f"the targets cannot tell {collinear} apart; fit fewer, or add targets")
+
+
+def _standard_errors(best: Minimum, widen: Widen) -> Floats:
+    """The standard error of each parameter, on the scale of the search."""
+    target_count, parameter_count = best.jacobian.shape
+    if widen == "always" and target_count == parameter_count:
+        return np.full(parameter_count, np.nan)  # No degree of freedom is left to measure noise.
+    # Columns of one length keep the inversion accurate, however unequal the parameters' effects.
+    column_norms = np.linalg.norm(best.jacobian, axis=0)
+    covariance = covariance_at_minimum(
+        best.jacobian / column_norms, best.residuals, prior_precision=0, widen=widen
+    )
+    return np.linalg.norm(covariance.root, axis=1) / column_norms

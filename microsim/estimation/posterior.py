@@ -1,154 +1,200 @@
-"""The most probable point under a standard normal prior and normal errors, and the spread there.
+"""The posterior of a fit's unknowns, given a standard normal prior and targets with normal errors.
 
-The cost of a point is `|residuals(point)|² + |point|²`, which is twice its negative log density.
+A *point* holds a value for each unknown, and `residuals(point)` is how far the model is from each
+target, in standard errors. The *cost* of a point is `|residuals(point)|² + |point|²`, which is
+twice its negative log posterior density, less a constant.
+
+The posterior is taken to be normal about its mode: the Laplace approximation. Where the model is
+too nonlinear for that, the posterior is given by draws, from randomise-then-optimise.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from microsim.errors import InputError
+from microsim.estimation.least_squares import (
+    LeastSquares,
+    Minimum,
+    Residuals,
+    covariance_at_minimum,
+    minimise,
+)
 from microsim.ndarrays import Floats
+from microsim.workers.progress import Bar
 
-# In standard errors, [target] from [unknown]. It raises `InputError` at an impossible point.
-Residuals = Callable[[Floats], Floats]
+FEWEST_DRAWS = 20
 
-_STEP = 1e-5  # of a difference quotient
-_SETTLED = 1e-3  # The fall in cost that is still to be had: the point is within 0.03 sd.
-_HOPELESS = 100  # A cost for each target. Beyond it, `_SETTLED` is a share of the cost.
-_MOST_STEPS = 300
-_TRIALS = 16  # Draws that test the normal approximation.
-_NEGLIGIBLE = 0.4  # sds of further spread, which widen an interval by 8%.
-_MOST_CORRECTIONS = 25
+_DIFFERENCE_STEP = 1e-5
+_COST_TOLERANCE = 1e-3  # A point whose cost is this near the least is within 0.03 sd of the mode.
+_HOPELESS_COST = 100  # for each target: a miss of ten standard errors
+
+_TRIAL_DRAWS = 16  # These test the Laplace approximation.
+_NEGLIGIBLE_ERROR = 0.4  # in posterior sds. So much further spread widens an interval by 8%.
+_MOST_CORRECTIONS = 25  # of one draw
+_LEAST_SUCCESS = 0.9  # If a smaller share of draws can be corrected, the user is warned.
 
 
 @dataclass(frozen=True, eq=False)
-class Mode:
-    point: Floats
-    residuals: Floats
-    slopes: Floats  # [target, unknown]
-    settled: bool
-
-
-def find_mode(residuals: Residuals, point: Floats) -> Mode:
-    """Levenberg and Marquardt's search.
-
-    New slopes take a solution for each unknown, so Broyden's rule keeps the old ones up to date
-    for as long as they lead downhill.
-    """
-    here = residuals(point)
-    slopes, fresh, damping = _slopes(residuals, point, here), True, 0.0
-
-    def step_from(start: Floats, errors: Floats, damping: float) -> Floats:
-        curvature = slopes.T @ slopes + (1 + damping) * np.eye(len(start))
-        return -np.linalg.solve(curvature, slopes.T @ errors + start).astype(float)
-
-    for _ in range(_MOST_STEPS):
-        cost, step = _cost(point, here), step_from(point, here, damping)
-        hoped = cost - _cost(point + step, here + slopes @ step)
-        enough = _SETTLED * (cost if cost > _HOPELESS * len(here) else 1)
-        if fresh and hoped < enough:
-            return Mode(point, here, slopes, settled=True)
-        there = _attempt(residuals, point + step) if hoped >= enough else None
-        if there is not None and _cost(point + step, there) > cost - hoped / 4:
-            # A precise target makes a narrow valley that bends: step back down to its floor.
-            back = step_from(0 * point, there - here - slopes @ step, damping)
-            floor = _attempt(residuals, point + step + back)
-            if floor is not None and _cost(point + step + back, floor) < _cost(point + step, there):
-                step, there = step + back, floor
-        if there is not None and _cost(point + step, there) < cost - hoped / 4:
-            slopes = slopes + np.outer(there - here - slopes @ step, step) / (step @ step)
-            point, here, fresh, damping = point + step, there, False, damping / 3
-        elif fresh:
-            damping = max(5 * damping, 1)
-        else:
-            slopes, fresh = _slopes(residuals, point, here), True
-    return Mode(point, here, _slopes(residuals, point, here), settled=False)
-
-
 class Posterior:
-    """A normal distribution near the mode, whose spread is `root @ normals`.
+    """The distribution of `centre + root @ standard normals`, or that of `draws` if it has any."""
 
-    If the residuals are clearly larger than their errors allow, every error counts for more, by
-    the factor `widening`. That is Birge's ratio.
+    mode: Minimum
+    centre: Floats  # [unknown]
+    root: Floats  # [unknown, normal] a square root of the covariance
+    widening: float  # The factor by which every target's error was taken to be larger, for misfit.
+    draws: Floats | None = None  # [draw, unknown]
+    warnings: tuple[str, ...] = ()
+
+
+def find_posterior(
+    residuals: Residuals, start: Floats, draws: int, generator: np.random.Generator
+) -> Posterior:
+    """Approximate the posterior, with this many `draws` if a normal distribution will not do."""
+    mode = find_mode(residuals, start)
+    laplace = LaplaceApproximation(residuals, mode)
+    if not laplace.is_too_nonlinear(generator):
+        return Posterior(mode, laplace.bias_corrected_centre(), laplace.root, laplace.widening)
+    corrected, warnings = _corrected_draws(laplace, draws, generator)
+    return Posterior(mode, mode.point, laplace.root, laplace.widening, corrected, tuple(warnings))
+
+
+def find_mode(residuals: Residuals, start: Floats) -> Minimum:
+    """The most probable point, with the targets' residuals and their Jacobian there."""
+    target_count = len(residuals(start))
+
+    def tolerance(cost: float) -> float:
+        if cost > _HOPELESS_COST * target_count:
+            return _COST_TOLERANCE * cost  # Such a fit is not worth finding exactly.
+        return _COST_TOLERANCE
+
+    problem = LeastSquares(
+        residuals, prior_precision=1, difference_step=_DIFFERENCE_STEP, tolerance=tolerance
+    )
+    return minimise(problem, start)
+
+
+class LaplaceApproximation:
+    """The posterior that there would be if the residuals were linear about the mode.
+
+    A draw of it is `mode.point + root @ normals`, where `normals` are independent standard normals.
+    If the residuals are clearly larger than the targets' errors allow, every error is taken to be
+    larger by the factor `widening`.
     """
 
-    def __init__(self, residuals: Residuals, mode: Mode) -> None:
-        from scipy.special import chdtrc
+    def __init__(self, residuals: Residuals, mode: Minimum) -> None:
+        self._residuals = residuals
+        self.mode = mode
+        self.root, self.widening = covariance_at_minimum(
+            mode.jacobian, mode.residuals, prior_precision=1, widen="if misfit"
+        )
+        # [normal, target] The change in the normals that best accounts for a change in residuals.
+        self._gain = (mode.jacobian / self.widening @ self.root).T / self.widening
 
-        self._residuals, self.mode = residuals, mode
-        strengths = np.linalg.svd(mode.slopes, compute_uv=False) ** 2
-        spare = max(1, len(mode.residuals) - (strengths / (1 + strengths)).sum())
-        misfit = mode.residuals @ mode.residuals
-        self.widening = float(misfit / spare) ** 0.5 if chdtrc(spare, misfit) < 0.01 else 1.0
-        slopes = mode.slopes / self.widening
-        precisions, directions = np.linalg.eigh(slopes.T @ slopes + np.eye(len(mode.point)))
-        self.root = directions / np.sqrt(precisions.clip(min=1))
-        self._to_normals = (slopes @ self.root).T / self.widening  # [normal, target]
+    def is_too_nonlinear(self, generator: np.random.Generator) -> bool:
+        """Whether normal draws would miss the targets by more than the Jacobian predicts."""
+        errors = []
+        for normals in generator.standard_normal((_TRIAL_DRAWS, len(self.root))):
+            equivalent = self._equivalent_normals(normals)
+            if equivalent is not None:
+                errors.append(normals - equivalent)
+        if not errors:
+            return True
+        # The spectral norm gives the root mean square error in the direction where it is largest.
+        largest_error = np.linalg.norm(errors, ord=2) / len(errors) ** 0.5
+        return bool(largest_error > _NEGLIGIBLE_ERROR)
 
-    def bends(self, generator: np.random.Generator) -> bool:
-        """Whether its draws would miss the targets by more than the slopes say."""
-        trials = generator.standard_normal((_TRIALS, len(self.root)))
-        misses = [x - found for x in trials if (found := self._straightened(x)) is not None]
-        return not misses or np.linalg.norm(misses, 2) / len(misses) ** 0.5 > _NEGLIGIBLE
-
-    def centre(self) -> Floats:
+    def bias_corrected_centre(self) -> Floats:
         """The mode, moved so that normal draws about it match the targets as well on average.
 
-        A rate that is normal on a log scale has a mean above its median, which would bias them.
+        A rate that is normal on a log scale has a mean above its median, so draws about the mode
+        itself would be biased. Second differences along each axis measure that bias.
         """
         shift = np.zeros(len(self.root))
         for step in np.eye(len(self.root)):
-            ahead, behind = self._straightened(step), self._straightened(-step)
+            ahead = self._equivalent_normals(step)
+            behind = self._equivalent_normals(-step)
             if ahead is not None and behind is not None:
                 shift -= (ahead + behind) / 2
-        return self.mode.point + self.root @ shift
+        return self._point_at(shift)
 
-    def bent(self, wanted: Floats) -> Floats | None:
-        """The point that is as far from the targets as the slopes say `wanted` is, if any is.
+    def corrected_draw(self, wanted: Floats) -> Floats | None:
+        """The point that is really as far from the targets as the draw `wanted` is meant to be.
 
-        This is the proposal of randomise-then-optimise (Bardsley et al. 2014), by Broyden's method.
+        This is the proposal of randomise-then-optimise (Bardsley et al. 2014). It solves
+        `_equivalent_normals(normals) = wanted` by Broyden's method, and gives None if that fails.
         """
-        normals, inverse = wanted, np.eye(len(wanted))
-        if (found := self._straightened(normals)) is None:
+        normals = wanted
+        equivalent = self._equivalent_normals(normals)
+        if equivalent is None:
             return None
+        inverse_jacobian = np.eye(len(wanted))
         for _ in range(_MOST_CORRECTIONS):
-            step = inverse @ (wanted - found)
-            if abs(wanted - found).max() < _NEGLIGIBLE:
-                return self.mode.point + self.root @ (normals + step)
-            if (new := self._straightened(normals + step)) is None:
-                inverse = inverse / 2
+            gap = wanted - equivalent
+            step = inverse_jacobian @ gap
+            if abs(gap).max() < _NEGLIGIBLE_ERROR:
+                return self._point_at(normals + step)
+            next_equivalent = self._equivalent_normals(normals + step)
+            if next_equivalent is None:
+                inverse_jacobian = inverse_jacobian / 2  # This halves the next step.
                 continue
-            change = inverse @ (new - found)
-            if step @ change <= 0:  # No way on from here.
+            achieved = inverse_jacobian @ (next_equivalent - equivalent)
+            progress = step @ achieved
+            if progress <= 0:
                 return None
-            inverse = inverse + np.outer(step - change, step @ inverse) / (step @ change)
-            normals, found = normals + step, new
+            update = np.outer(step - achieved, step @ inverse_jacobian) / progress
+            inverse_jacobian = inverse_jacobian + update
+            normals = normals + step
+            equivalent = next_equivalent
         return None
 
-    def _straightened(self, normals: Floats) -> Floats | None:
-        """The normals that would give these residuals, if the slopes held everywhere."""
-        mode, step = self.mode, self.root @ normals
-        if (found := _attempt(self._residuals, mode.point + step)) is None:
+    def _point_at(self, normals: Floats) -> Floats:
+        return self.mode.point + self.root @ normals
+
+    def _equivalent_normals(self, normals: Floats) -> Floats | None:
+        """The normals that would give this draw's true residuals, if the model were linear.
+
+        For a linear model they are `normals` themselves. An impossible draw gives None.
+        """
+        step = self.root @ normals
+        try:
+            residuals = self._residuals(self.mode.point + step)
+        except InputError:
             return None
-        return normals + self._to_normals @ (found - mode.residuals - mode.slopes @ step)
+        nonlinear_part = residuals - self.mode.residuals - self.mode.jacobian @ step
+        return normals + self._gain @ nonlinear_part
 
 
-def _cost(point: Floats, residuals: Floats) -> float:
-    return float(point @ point + residuals @ residuals)
+def _corrected_draws(
+    laplace: LaplaceApproximation, count: int, generator: np.random.Generator
+) -> tuple[Floats | None, list[str]]:
+    """Draws as [draw, unknown], or None if `count` is 0 or cannot be reached; and any warning.
 
+    The draws come in antithetic pairs, so that even a few of them are well centred.
+    """
+    draws: list[Floats] = []
+    tried = 0
+    with Bar(total=count, desc="Drawing", unit=" draws") as bar:
+        # Give up once failures clearly outnumber successes.
+        while len(draws) < count and tried < 2 * len(draws) + FEWEST_DRAWS:
+            normals = generator.standard_normal(len(laplace.root))
+            for wanted in (normals, -normals):
+                draw = laplace.corrected_draw(wanted)
+                tried += 1
+                if draw is not None:
+                    draws.append(draw)
+            bar.update(min(len(draws), count) - bar.n)
 
-def _attempt(residuals: Residuals, point: Floats) -> Floats | None:
-    try:
-        return residuals(point)
-    except InputError:
-        return None
-
-
-def _slopes(residuals: Residuals, point: Floats, here: Floats) -> Floats:
-    columns = []
-    for step in _STEP * np.eye(len(point)):
-        ahead = _attempt(residuals, point + step)
-        columns.append(here - residuals(point - step) if ahead is None else ahead - here)
-    return np.transpose(columns) / _STEP
+    warnings = []
+    if count == 0 or len(draws) < count:
+        warnings.append(
+            "the fit's uncertainty is far from normal, so its draws will miss the targets by more "
+            "than their errors; narrow the priors, or add targets"
+        )
+        return None, warnings
+    if len(draws) < _LEAST_SUCCESS * tried:
+        warnings.append(
+            f"{1 - len(draws) / tried:.0%} of draws could not meet the targets or were impossible, "
+            "and were replaced, so the intervals are rough"
+        )
+    return np.array(draws[:count]), warnings

@@ -1,105 +1,183 @@
-"""Relative risks of death, from a survey whose people were linked to later deaths."""
+"""Relative risks of death, from a survey whose people were linked to later deaths.
 
-from typing import Any
+They come from a weighted Poisson regression on each year of follow-up, which is called a *step*.
+Each step belongs to a *row* of the table, such as female current smokers, and to a *group*, such as
+women. A row is compared with the reference level in its own group.
+"""
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from microsim.errors import InputError, plain_keywords, unknown, warn
-from microsim.estimation.surveys import regression
-from microsim.estimation.surveys.design import Estimates
+from microsim.estimation.poisson_regression import is_identifiable, maximise_likelihood
+from microsim.estimation.surveys.design import Estimates, indicators
 from microsim.estimation.surveys.follow_up import FollowUp
-from microsim.estimation.surveys.grouping import Grouping, Names, combine, listed
+from microsim.estimation.surveys.grouping import (
+    CellOrCells,
+    ColumnNames,
+    Grouping,
+    as_list,
+    combine,
+)
 from microsim.estimation.surveys.loading import Survey
-from microsim.ndarrays import Bools
-from microsim.tables.cells import cell_text, fold
+from microsim.estimation.surveys.regression_terms import age_splines, covariate
+from microsim.ndarrays import Bools, Floats, Ints, sum_by
+from microsim.tables.cells import Cell, cell_text, fold
 
-FEW_DEATHS = 10
+_FEW_DEATHS = 10
+_DEVIANCE_TOLERANCE = 1e-11  # for each death
 
 
 @plain_keywords
 def estimate_relative_risks(
     survey: Survey,
-    by: Names = (),
+    by: ColumnNames = (),
     *,
     exposure: str = "cigarettes",
-    reference: Any = "never",
-    adjust: Names = (),
-    **where: Any,
+    reference: Cell = "never",
+    adjust: ColumnNames = (),
+    **where: CellOrCells,
 ) -> Estimates:
-    """The yearly death probability at each level of `exposure`, over that at `reference`.
+    """Estimate the yearly death probability at each level of an exposure, over the reference's.
 
-    It is always adjusted for age and sex, and also for the columns in `adjust`. In `by` and
-    `where`, `age`, `year`, `years_quit` and `followup` (whole years since the interview) move on
-    each year. A column that the reference has no answers in, such as `years_quit`, splits only
-    the levels that have some.
+    The risks are always adjusted for age and sex. In `by` and `where`, `age`, `year`, `years_quit`
+    and `followup` (whole years since the interview) move on each year.
+
+    Args:
+        survey: A DataFrame or a file with a row for each person, as `load_survey` gives. It needs
+            `sex`, `age`, the exposure, `died`, and `followup_years` or `followup_months`.
+        by: Columns, each of whose values has its own risks and its own reference. A column that the
+            reference has no answers in, such as `years_quit`, splits only the levels that have
+            some.
+        exposure: The column whose levels are compared.
+        reference: The level that the others are compared with.
+        adjust: Further covariates. One with more than ten different numbers is taken as a straight
+            line, and any other has an effect for each answer.
+        **where: The people and years to keep, as in `sex="female"` or `followup="2+"`. If the
+            column is in `by` too, each entry of its list has a row.
+
+    Returns:
+        `Estimates`. Its `table` has the exposure and the columns of `by` and `where`, and then
+        `value`, `standard_error`, `lower`, `upper`, the deaths as `cases`, and the person-years as
+        `sample`. The reference has no row, and nor has a level without deaths.
+
+    Raises:
+        InputError: If deaths are too few, or the exposure is collinear with the covariates.
+
+    Example:
+        >>> import pandas as pd
+        >>> from microsim.estimation import estimate_relative_risks
+        >>> survey = pd.DataFrame(
+        ...     {
+        ...         "cigarettes": ["never"] * 100 + ["current"] * 100,
+        ...         "died": [1] * 10 + [0] * 90 + [1] * 30 + [0] * 70,
+        ...     }
+        ... ).assign(sex="male", age=50, followup_years=1, weight=1, cluster=range(200))
+        >>> estimate_relative_risks(survey).table["value"].round(2).tolist()
+        [3.0]
     """
-    grouping = Grouping([exposure, *listed(by)], where)
-    years = FollowUp(survey, grouping, exposure, reference, listed(adjust))
-    size = len(years.person)
-    row, keys = grouping.rows(years.positions, size)
-    if not (is_reference := (keys[exposure].map(fold) == fold(reference)).to_numpy()).any():
-        raise InputError(
-            f"reference: {unknown(exposure, reference, map(cell_text, keys[exposure].unique()))}"
-        )
-    # Each row is compared with the reference of its own group.
-    group, example = combine([years.positions[name] for name in years.shared], size)
-    deaths = np.bincount(row, years.died)
-    reference_deaths = np.bincount(group, years.died * is_reference[row])
-    compared = np.zeros(len(keys))
-    compared[row] = reference_deaths[group]
-    usable = (deaths > 0) & (compared > 0)
-    shown = usable & ~is_reference
-    _tell(
-        keys, ~usable & ~is_reference, "have no estimate, as they or their reference had no deaths"
-    )
-    if not shown.any():
-        raise InputError(f"{years.people.name} has too few deaths to compare any levels")
-    few = shown & (np.minimum(deaths, compared) < FEW_DEATHS)
-    _tell(keys, few, f"rest on under {FEW_DEATHS} deaths, so their intervals may be too narrow")
+    grouping = Grouping([exposure, *as_list(by)], where)
+    steps = FollowUp(survey, grouping, exposure, reference, as_list(adjust))
+    step_count = len(steps.person)
+    row, row_labels = grouping.table_rows(steps.positions, step_count)
+    is_reference = _reference_rows(row_labels, exposure, reference)
+    group = combine([steps.positions[name] for name in steps.shared_columns], step_count).number
 
-    count, kept = shown.sum(), np.flatnonzero(usable[row])
-    effect = np.where(shown, shown.cumsum() - 1, -1)[row]
-    columns = [
-        regression.indicators(effect, count),
-        regression.indicators(group, len(example)),
-        regression.age_curves(years.age, years.sex, years.age[years.died > 0]),
-        *map(regression.covariate, years.covariates),
-    ]
-    terms = sparse.hstack(columns, format="csr")[kept]
-    if not regression.identified(terms)[:count].all():
+    deaths = sum_by(row, steps.died)  # [row]
+    reference_deaths_of_group = sum_by(group, np.where(is_reference[row], steps.died, 0))
+    reference_deaths = np.zeros(len(row_labels))
+    reference_deaths[row] = reference_deaths_of_group[group]
+    fewer_deaths = np.minimum(deaths, reference_deaths)
+    is_estimable = fewer_deaths > 0
+    is_shown = is_estimable & ~is_reference
+    _warn_about(
+        row_labels[~is_estimable & ~is_reference],
+        "have no estimate, as they or their reference had no deaths",
+    )
+    if not is_shown.any():
+        raise InputError(f"{steps.people.name} has too few deaths to compare any levels")
+    _warn_about(
+        row_labels[is_shown & (fewer_deaths < _FEW_DEATHS)],
+        f"rest on under {_FEW_DEATHS} deaths, so their intervals may be too narrow",
+    )
+
+    risk_count = int(is_shown.sum())
+    used = np.flatnonzero(is_estimable[row])
+    terms = _design_matrix(steps, row, group, is_shown)[used]
+    if not is_identifiable(terms)[:risk_count].all():
         raise InputError(
             f"the effect of {exposure} cannot be told from those of age, sex and `adjust`"
         )
-    person, design = years.person[kept], years.people.design
-    weights = years.people.weights[person]
-    logs, inverse, residuals = regression.fit_poisson(
-        terms, weights * years.died[kept], weights * years.at_risk[kept]
-    )
+    risks, influence = _fit_risks(steps, used, terms, risk_count)
 
-    scores = design.totals(person, np.arange(len(kept)), residuals, len(kept)) @ terms
-    risks = np.exp(logs[:count])
-    influence = sparse.csr_array(scores @ inverse[:, :count] * risks)
-    error = np.sqrt(design.variance(influence))
-    members = design.totals(years.person, row, years.at_risk, len(keys))[:, np.flatnonzero(shown)]
-    factor = np.exp(design.margin(members) * error / risks)
-    table = (
-        keys[shown]
-        .reset_index(drop=True)
-        .assign(
-            value=risks,
-            standard_error=error,
-            lower=risks / factor,
-            upper=risks * factor,
-            cases=deaths[shown],
-            sample=members.sum(axis=0).round(1),
-        )
+    design = steps.people.design
+    standard_errors = np.sqrt(design.variance(influence))
+    person_years = design.totals(steps.person, row, steps.at_risk, len(row_labels))
+    person_years = person_years[:, np.flatnonzero(is_shown)]  # [cluster, risk]
+    # The interval is symmetric in the logarithm of the risk.
+    factor = np.exp(design.t_quantile(person_years) * standard_errors / risks)
+    table = row_labels[is_shown].reset_index(drop=True)
+    table = table.assign(
+        value=risks,
+        standard_error=standard_errors,
+        lower=risks / factor,
+        upper=risks * factor,
+        cases=deaths[is_shown],
+        sample=person_years.sum(axis=0).round(1),
     )
     return Estimates(table, design, influence, "relative risks are a model's inputs")
 
 
-def _tell(keys: pd.DataFrame, rows: Bools, what: str) -> None:
-    if rows.any():
-        first = ", ".join(f"{x} {cell_text(y)}" for x, y in keys[rows].iloc[0].dropna().items())
-        warn(f"{rows.sum():,} relative risks (the first is of {first}) {what}")
+def _reference_rows(row_labels: pd.DataFrame, exposure: str, reference: Cell) -> Bools:
+    levels = row_labels[exposure]
+    is_reference = (levels.map(fold) == fold(reference)).to_numpy()
+    if not is_reference.any():
+        complaint = unknown(exposure, reference, map(cell_text, levels.unique()))
+        raise InputError(f"reference: {complaint}")
+    return is_reference
+
+
+def _design_matrix(steps: FollowUp, row: Ints, group: Ints, is_shown: Bools) -> sparse.csr_array:
+    """The terms, as [step, coefficient]. The first are the log risks of the rows that are shown."""
+    risk_of_row = np.where(is_shown, is_shown.cumsum() - 1, -1)
+    terms = [
+        indicators(risk_of_row[row], int(is_shown.sum())),
+        indicators(group, group.max() + 1),
+        age_splines(steps.age, steps.sex, ages_at_death=steps.age[steps.died > 0]),
+        *(covariate(answers) for answers in steps.covariates),
+    ]
+    return sparse.hstack(terms, format="csr")
+
+
+def _fit_risks(
+    steps: FollowUp, used: Ints, terms: sparse.csr_array, risk_count: int
+) -> tuple[Floats, sparse.csr_array]:
+    """The risks, and each cluster's influence on them. `terms` has a row for each `used` step."""
+    person = steps.person[used]
+    weights = steps.people.weights[person]
+    deaths = weights * steps.died[used]
+    person_years = weights * steps.at_risk[used]
+    maximum = maximise_likelihood(terms, deaths, person_years, tolerance=_DEVIANCE_TOLERANCE)
+    if maximum is None:
+        raise InputError(
+            "the deaths are too few to settle the risks; use fewer groups or covariates"
+        )
+    risks = np.exp(maximum.coefficients[:risk_count])
+
+    # The sandwich estimator: a cluster's influence on the coefficients is its score times the
+    # inverse information. The delta method carries that from the log risks to the risks.
+    residuals = deaths - maximum.expected_deaths
+    by_cluster = steps.people.design.totals(person, np.arange(len(used)), residuals, len(used))
+    scores = by_cluster @ terms  # [cluster, coefficient]
+    influence = scores @ maximum.inverse_information[:, :risk_count] * risks
+    return risks, sparse.csr_array(influence)
+
+
+def _warn_about(row_labels: pd.DataFrame, predicate: str) -> None:
+    """Warn about these rows of the table, if there are any, and name the first."""
+    if len(row_labels) == 0:
+        return
+    labels = row_labels.iloc[0].dropna()
+    first = ", ".join(f"{column} {cell_text(label)}" for column, label in labels.items())
+    warn(f"{len(row_labels):,} relative risks (the first is of {first}) {predicate}")

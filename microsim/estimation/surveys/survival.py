@@ -1,15 +1,19 @@
-"""The chance that a respondent had of dying in each past step, and so of missing the survey."""
+"""The chance that a respondent had of dying in each past year, and so of missing the survey.
+
+It comes from a model's rules or from a table. Either is read at *points*: for each variable, such
+as `age` or `cigarettes`, an array with a value for each person.
+"""
 
 import math
-from collections.abc import Callable
 from os import PathLike
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from microsim.engines.plan import Planner
 from microsim.errors import InputError, unknown, warn
+from microsim.estimation.surveys.grouping import recode
 from microsim.estimation.surveys.respondents import Respondents
 from microsim.model import Model
 from microsim.model.description import STATUSES
@@ -18,114 +22,184 @@ from microsim.model.part import Rate
 from microsim.model.scope import MEMORIES, TIME, Reads, Scope, levels
 from microsim.model.traits import DEATH, EXCESS_DEATH
 from microsim.ndarrays import Array, Floats, Ints
-from microsim.tables import SEXES, Schema, Table, TableSource, read_table
+from microsim.tables import SEXES, Schema, TableSource, read_table
 from microsim.tables.cells import cell_text
 
-Mortality: TypeAlias = Model | pd.DataFrame | TableSource | str | PathLike[str]
-Points = dict[str, Array]
+MortalitySource: TypeAlias = Model | pd.DataFrame | TableSource | str | PathLike[str]
 
 
 class DeathRisk:
-    """From a model's rules, or a table of yearly death probabilities by status."""
+    """Gives respondents' yearly probabilities of death, at a status of one product.
 
-    def __init__(self, mortality: Mortality, people: Respondents, product: str) -> None:
-        self._product, self._counter = product, f"{product}_years_quit"
-        self._probability: Callable[[Points], Floats]
+    Making one leaves out the people who lack an answer that the mortality depends on, such as sex.
+    """
+
+    def __init__(self, mortality: MortalitySource, people: Respondents, product: str) -> None:
+        self._product = product
+        # Whether a year's risk is that of the status at its start, and not at its end.
         self.death_first = isinstance(mortality, Model) and mortality.order == "death-first"
+        self._source: _ModelMortality | _TableMortality
         if isinstance(mortality, Model):
-            labels = self._use_model(mortality, people)
+            self._source = _ModelMortality(mortality, people, product)
         else:
-            labels = self._use_table(mortality, people)
-        self._labels = {}
-        for name, known in labels.items():
-            column = people.answers(name).rename_categories(cell_text)
-            people.require_among(column, name, known)
-            people.leave_out(column.isna(), f"their {name} is missing")
-            self._labels[name] = np.array([*column.categories, ""])[column.codes]
-        self._earliest = self._years[0]
+            self._source = _TableMortality(mortality, people, product)
+        self._earliest_year_read = self._source.first_year
 
-    def _use_model(self, model: Model, people: Respondents) -> dict[str, tuple[str, ...]]:
-        if self._product not in model.products:
-            raise InputError(f"mortality: {unknown('product', self._product, model.products)}")
-        if model.mortality.life_table is not None:
-            model = Planner(model).model  # in which never users' mortality is solved
-        risks, others = model.mortality.risks, set(model.products) - {self._product}
-        rates = [rate for risk in risks for rate in (risk.relative_risk, risk.probability)]
-        ratios = {x: _known_ratios(model, people, x) for x in (DEATH, EXCESS_DEATH)}
-        rates += [*ratios[DEATH], *ratios[EXCESS_DEATH]]
-        read = Reads(model)(model.mortality.never_user, *rates).union(*(x.when for x in risks))
-        unused: dict[str, Any] = {name: np.array("never") for name in others}
-        unused |= {f"{name}_{memory}": 0 for name in others for memory in MEMORIES}
-        if stray := read - {*TIME, *levels(model), *unused, self._counter}:
-            raise InputError(
-                f"mortality: the model's risks read {min(stray)}; give a table of death "
-                "probabilities by status instead"
+        self._fixed_answers = {}  # by column, each person's answer as text
+        for name, known_levels in self._source.fixed_columns.items():
+            answers = people.answers(name).rename_categories(cell_text)
+            people.require_among(answers, name, known_levels)
+            people.leave_out(answers.isna(), f"their {name} is missing")
+            self._fixed_answers[name] = recode(answers, answers.categories, missing="")
+
+    def __call__(
+        self, person: Ints, year: Ints, age: Ints, status: Ints, years_quit: Ints
+    ) -> Floats:
+        """Each of these people's probability of death. `status` is a position in `STATUSES`."""
+        source = self._source
+        if source.first_year > 0:  # Otherwise the mortality has no beginning.
+            self._earliest_year_read = year.min(initial=self._earliest_year_read)
+        points = {name: answers[person] for name, answers in self._fixed_answers.items()}
+        points[self._product] = np.array(STATUSES)[status]
+        points[f"{self._product}_years_quit"] = years_quit
+        points["year"] = np.clip(year, source.first_year, source.last_year).astype(int)
+        points["age"] = age
+        probability = np.broadcast_to(source.probability(points), len(person))
+        _require_survivable(probability, points)
+        return probability
+
+    def warn_of_early_years(self) -> None:
+        """Warn if the mortality's first year has had to stand for earlier ones."""
+        first_year = self._source.first_year
+        if self._earliest_year_read < first_year:
+            warn(
+                f"mortality begins in {first_year}, which stands for the years back to "
+                f"{self._earliest_year_read}"
             )
-        self._years = model.start_year, model.end_year - 1
 
-        def probability(points: Points) -> Floats:
-            points = points | unused
-            points["age"] = np.minimum(points["age"], model.max_age)
-            longest = model.products[self._product].max_years_quit
-            points[self._counter] = np.minimum(points[self._counter], longest)
-            scope = Scope(model, points)
-            found = never = np.broadcast_to(scope(model.mortality.never_user), len(points["age"]))
-            for risk in reversed(risks):  # The first match wins.
-                match = np.ones(len(never), bool)
-                for name, statuses in risk.when.items():
-                    match &= np.isin(points[name], statuses)
-                own = scope(risk.relative_risk if risk.probability is None else risk.probability)
-                found = np.where(match, own * never if risk.probability is None else own, found)
-            found = np.where(np.isnan(found), never, found)  # as for a smoker younger than any
-            if not any(ratios.values()):
-                return found
-            floor, own = log_survival(never), log_survival(np.minimum(found, 1))
-            on_all, on_excess = (math.prod(map(scope, x)) for x in ratios.values())
-            return -np.expm1(on_all * (floor + on_excess * (own - floor)))
 
-        self._probability = probability
-        return {x: y for x, y in levels(model).items() if x in read and x not in model.products}
+def _require_survivable(probability: Floats, points: dict[str, Array]) -> None:
+    is_survivable = (probability >= 0) & (probability < 1)
+    if is_survivable.all():
+        return
+    first = int(is_survivable.argmin())
+    place = ", ".join(f"{name} {values[first]}" for name, values in points.items())
+    fault = "a gap" if np.isnan(probability[first]) else f"a probability of {probability[first]:g}"
+    raise InputError(f"mortality has {fault} at {place}, which a respondent lived through")
 
-    def _use_table(self, source: Any, people: Respondents) -> dict[str, tuple[str, ...]]:
+
+class _ModelMortality:
+    """A model's rules of death, for people who have never used its other products."""
+
+    def __init__(self, model: Model, people: Respondents, product: str) -> None:
+        if product not in model.products:
+            raise InputError(f"mortality: {unknown('product', product, model.products)}")
+        if model.mortality.life_table is not None:
+            model = Planner(model).model  # In this copy, never users' mortality has been solved.
+        self._model = model
+        self._product = product
+        self.first_year: float = model.start_year
+        self.last_year: float = model.end_year - 1
+        self._death_ratios = _hazard_ratios_known(model, people, DEATH)
+        self._excess_death_ratios = _hazard_ratios_known(model, people, EXCESS_DEATH)
+
+        self._other_products: dict[str, Array] = {}  # their statuses and counters
+        for other in set(model.products) - {product}:
+            self._other_products[other] = np.array("never")
+            for counter in MEMORIES:
+                self._other_products[f"{other}_{counter}"] = np.array(0)
+
+        variables = self._variables_read()
+        known = {*TIME, *levels(model), *self._other_products, f"{product}_years_quit"}
+        if not variables <= known:
+            raise InputError(
+                f"mortality: the model's risks read {min(variables - known)}; give a table of "
+                "death probabilities by status instead"
+            )
+        # The answers that are needed from the survey, with the levels that they may have.
+        self.fixed_columns = {
+            name: known_levels
+            for name, known_levels in levels(model).items()
+            if name in variables and name not in model.products
+        }
+
+    def _variables_read(self) -> set[str]:
+        mortality = self._model.mortality
+        rates = [mortality.never_user]
+        conditions: set[str] = set()
+        for risk in mortality.risks:
+            rates += [risk.relative_risk, risk.probability]
+            conditions.update(risk.when)
+        rates += [*self._death_ratios, *self._excess_death_ratios]
+        return conditions | Reads(self._model)(*rates)
+
+    def probability(self, points: dict[str, Array]) -> Floats:
+        model = self._model
+        counter = f"{self._product}_years_quit"
+        points = points | self._other_products
+        points["age"] = np.minimum(points["age"], model.max_age)
+        points[counter] = np.minimum(points[counter], model.products[self._product].max_years_quit)
+        scope = Scope(model, points)
+
+        never_user = np.broadcast_to(scope(model.mortality.never_user), len(points["age"]))
+        probability = never_user
+        for risk in reversed(model.mortality.risks):  # The first that matches is applied last.
+            matches = np.ones(len(never_user), bool)
+            for name, statuses in risk.when.items():
+                matches &= np.isin(points[name], statuses)
+            if risk.probability is None:
+                of_risk = scope(risk.relative_risk) * never_user
+            else:
+                of_risk = scope(risk.probability)
+            probability = np.where(matches, of_risk, probability)
+        # A table of risks may have a gap, as for a smoker who is younger than any in the model.
+        probability = np.where(np.isnan(probability), never_user, probability)
+        if self._death_ratios or self._excess_death_ratios:
+            return self._with_hazard_ratios(probability, never_user, scope)
+        return probability
+
+    def _with_hazard_ratios(self, probability: Floats, never_user: Floats, scope: Scope) -> Floats:
+        """Multiply the hazard's excess over a never user's by some ratios, and all by others."""
+        death_ratio = math.prod(scope(ratio) for ratio in self._death_ratios)
+        excess_ratio = math.prod(scope(ratio) for ratio in self._excess_death_ratios)
+        never_user_hazard = -log_survival(never_user)
+        excess_hazard = -log_survival(np.minimum(probability, 1)) - never_user_hazard
+        hazard = death_ratio * (never_user_hazard + excess_ratio * excess_hazard)
+        return -np.expm1(-hazard)
+
+
+def _hazard_ratios_known(model: Model, people: Respondents, hazard: str) -> list[Rate]:
+    """The ratios on this hazard of the categorical traits that the survey asked about."""
+    if model.recentre:
+        return []  # Re-centred ratios mean nothing without the model's whole population.
+    return [
+        trait.hazard_ratios[hazard]
+        for name, trait in model.traits.items()
+        if trait.shares and name in people.frame and hazard in trait.hazard_ratios
+    ]
+
+
+class _TableMortality:
+    """A table of yearly death probabilities by status."""
+
+    def __init__(self, source: object, people: Respondents, product: str) -> None:
         if not isinstance(source, pd.DataFrame | TableSource | str | PathLike):
             raise InputError("mortality must be a model, or a table of death probabilities")
-        labels: dict[str, tuple[str, ...]] = {"sex": SEXES, self._product: STATUSES}
+        bands = (*TIME, f"{product}_years_quit")
+        labels: dict[str, tuple[str, ...]] = {"sex": SEXES, product: STATUSES}
         if isinstance(source, pd.DataFrame):  # It may vary by any group that the survey has.
-            for name in set(source).intersection(people.frame) - {*labels, *TIME, self._counter}:
+            for name in set(source).intersection(people.frame) - {*labels, *bands}:
                 labels[name] = tuple(map(cell_text, source[name].dropna().unique()))
-        schema = Schema((*TIME, self._counter), labels)
-        table: Table = read_table(TableSource.model_validate(source), schema, name="mortality")
-        if self._product not in table.labels:
-            raise InputError(f"{table.source}: it needs a column {self._product} for the status")
-        years = table.bands.get("year", np.array([-np.inf, np.inf]))
-        self._years = years.min(), years.max()
-        self._probability = lambda x: table.lookup(x | {"cohort": x["year"] - x["age"]})
-        return {name: labels[name] for name in table.labels if name != self._product}
+        schema = Schema(bands, labels)
+        self._table = read_table(TableSource.model_validate(source), schema, name="mortality")
+        if product not in self._table.labels:
+            raise InputError(f"{self._table.source}: it needs a column {product} for the status")
 
-    def __call__(self, person: Ints, year: Ints, age: Ints, status: Ints, quit: Ints) -> Floats:
-        """`status` is a position in `STATUSES`."""
-        self._earliest = year.min(initial=self._earliest) if self._years[0] > 0 else self._earliest
-        points = {name: column[person] for name, column in self._labels.items()}
-        points |= {self._product: np.array(STATUSES)[status], self._counter: quit}
-        points |= {"year": np.clip(year, *self._years).astype(int), "age": age}
-        found = np.broadcast_to(self._probability(points), len(person))
-        if (wrong := ~((found >= 0) & (found < 1))).any():
-            at = int(wrong.argmax())
-            place = ", ".join(f"{name} {column[at]}" for name, column in points.items())
-            value = "a gap" if np.isnan(found[at]) else f"a probability of {found[at]:g}"
-            raise InputError(f"mortality has {value} at {place}, which a respondent lived through")
-        return found
+        years = self._table.bands.get("year", np.array([-np.inf, np.inf]))
+        self.first_year: float = years.min()
+        self.last_year: float = years.max()
+        # The answers that are needed from the survey, with the levels that they may have.
+        self.fixed_columns = {name: labels[name] for name in self._table.labels if name != product}
 
-    def tell_of_early_years(self) -> None:
-        if self._earliest < (first := self._years[0]):
-            warn(
-                f"mortality begins in {first}, which stands for the years back to {self._earliest}"
-            )
-
-
-def _known_ratios(model: Model, people: Respondents, hazard: str) -> list[Rate]:
-    """Those of the categorical traits that the survey has. Re-centred ones mean nothing alone."""
-    traits = (x for name, x in model.traits.items() if x.shares and name in people.frame)
-    return [
-        x.hazard_ratios[hazard] for x in traits if hazard in x.hazard_ratios and not model.recentre
-    ]
+    def probability(self, points: dict[str, Array]) -> Floats:
+        return self._table.lookup(points | {"cohort": points["year"] - points["age"]})

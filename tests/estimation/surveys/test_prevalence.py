@@ -118,7 +118,7 @@ def test_a_file_with_its_own_names_and_codes(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "options", "message"),
     [
-        ({"weight": -1}, {}, r"row 0 \(and 399 more\): weight '-1' is negative"),
+        ({"weight": -1}, {}, r"row 0: weight '-1' is negative or infinite \(and 399 more like it"),
         ({"sex": 1}, {"by": "sex"}, "sex '1' is not one of female, male"),
         ({"age": 999}, {}, "age '999' is nobody's age"),
         ({"cigarettes": 1}, {}, "unknown cigarettes 'current'"),
