@@ -74,3 +74,14 @@ def test_bad_requests_are_refused():
         fit.scale(rates([0]), start_year=2000, end_year=2010)
     with pytest.raises(InputError, match="another year"):
         fit.scale(rates([0, 0]), start_year=2000, end_year=2010)
+
+
+@pytest.mark.parametrize(("options", "z"), [({}, 1.959964), ({"level": 0.5}, 0.674490)])
+def test_an_interval_has_the_variance_of_the_steps_and_of_the_drift(options, z):
+    """Four steps of -0.2, 0, -0.2 and 0 have a mean of -0.1 and a variance of 0.04 / 3."""
+    fit = fit_lee_carter(rates(np.array([0.2, 0, 0, -0.2, -0.2])))
+    forecast = fit.forecast(1990, **options).query("year == 1990")
+    sd = np.sqrt(0.04 / 3 * (6 + 6**2 / 4))
+    centre = A + B * (-0.2 - 6 * 0.1)
+    assert np.log(forecast["lower"]).tolist() == pytest.approx(centre - z * abs(B) * sd)
+    assert np.log(forecast["upper"]).tolist() == pytest.approx(centre + z * abs(B) * sd)

@@ -141,3 +141,10 @@ def test_bad_bounds_are_refused(model, bounds, message):
 def test_bounds_that_lead_to_an_impossible_probability_are_refused(model):
     with pytest.raises(InputError, match=r"narrow the bounds: at quit = -.*cessation"):
         fit_parameters(model, SURVEY.assign(value=0.6), {"quit": (-1, 0.5)})
+
+
+def test_impossible_values_within_the_bounds_do_no_harm_if_the_fit_is_elsewhere(model, truth):
+    targets = as_targets(truth.prevalence())
+    bounds = {"quit": (-1, 3), "start": (-1, 3)}
+    fit = fit_parameters(model.with_parameters(risk=TRUTH["risk"], quit=0.9), targets, bounds)
+    assert fit.model.parameters == pytest.approx({**model.parameters, **TRUTH}, rel=1e-5)

@@ -75,3 +75,20 @@ def test_the_seed_decides_the_draws_and_a_short_run_has_not_converged(data):
 def test_bad_input_is_refused(data, change, options, message):
     with pytest.raises(InputError, match=message):
         fit_poisson_mortality(data.assign(**change), **{"terms": TERMS, **options})
+
+
+def test_the_summary_of_one_rate_is_that_of_its_gamma_posterior():
+    data = pd.DataFrame({"deaths": [30], "person_years": [100]})
+    summary = fit_poisson_mortality(data, []).summary.loc["intercept"]
+    log_rate = stats.loggamma(30, loc=-np.log(100))
+    expected = [log_rate.mean(), log_rate.std(), *log_rate.interval(0.95)]
+    assert summary[["mean", "sd", "lower", "upper"]].tolist() == pytest.approx(expected, abs=0.015)
+
+
+def test_nearly_collinear_powers_of_the_year_are_fitted():
+    year = np.arange(2000, 2020)
+    rate = np.exp(-4 - 0.02 * (year - 2000) + 1e-4 * (year - 2010) ** 3)
+    data = pd.DataFrame({"year": year, "deaths": 1e7 * rate, "person_years": 1e7})
+    fit = fit_poisson_mortality(data, ["year", "year**2", "year**3"], draws=1000, burn_in=50)
+    assert fit.acceptance_rate > 0.75
+    assert fit.predict(data).mean(axis=0) == pytest.approx(rate, rel=5e-4)
