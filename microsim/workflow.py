@@ -12,9 +12,9 @@ from microsim.engines.classes import with_engine_class
 from microsim.engines.options import Engine, Options
 from microsim.engines.sampling import People, Sampling
 from microsim.errors import InputError, plain_keywords, warn
-from microsim.experiments.corrections import misleading
+from microsim.experiments.corrections import warnings_for
 from microsim.experiments.experiment import Experiment
-from microsim.experiments.writing import Writer, holds_a_run
+from microsim.experiments.writing import RunWriter, holds_a_run
 from microsim.model import Model
 from microsim.presentation.export import write_csv
 from microsim.results.results import Results, view_of
@@ -90,7 +90,7 @@ def run(
 
     earlier_choices = {}
     if resume and path is not None and holds_a_run(path):
-        earlier_choices = manifests.choices(manifests.read(path))
+        earlier_choices = manifests.choices_of(manifests.read(path))
     choices = {
         "engine": engine,
         "people": people,
@@ -119,7 +119,7 @@ def _run_into_folder(
     path: Path, experiment: Experiment, pool: Workers, resume: bool, report: bool
 ) -> Results:
     """Save each piece (a replication of a scenario) as it ends, and then the summary and report."""
-    writer = Writer(path, experiment, resume)
+    writer = RunWriter(path, experiment, resume)
     with pool, writer.writing() as folder:
         try:
             results = results_of(experiment, folder, pool)
@@ -127,8 +127,8 @@ def _run_into_folder(
 
             # The summary and the report reuse what the run has worked out already.
             view = view_of(results)
-            view.keys = folder.manifest["model"]
-            view.totals.model.plans = experiment.plans
+            view.model_data = folder.manifest["model"]
+            view.totals.run_model.plans = experiment.plans
             summary = results.summary()
             writer.finish()
 
@@ -150,7 +150,7 @@ def _run_into_folder(
 def _run_into_temporary_folder(experiment: Experiment, pool: Workers) -> Results:
     """Histories are kept on disk, in a folder that is deleted when the results are."""
     path = Path(tempfile.mkdtemp(prefix="microsim-"))
-    writer = Writer(path, experiment, resume=False)
+    writer = RunWriter(path, experiment, resume=False)
     weakref.finalize(writer.folder, shutil.rmtree, path, ignore_errors=True)
     with pool, writer.writing() as folder:
         results = results_of(experiment, folder, pool)
@@ -183,8 +183,8 @@ def load_results(path: str | PathLike[str]) -> Results:
     """
     folder = RunFolder.open(Path(path).expanduser())
     manifest = folder.manifest
-    options = manifests.options(manifest)
-    notes = manifests.notes(manifest)
-    notes = replace(notes, warnings=[*notes.warnings, *misleading(manifest)])
+    options = manifests.options_of(manifest)
+    notes = manifests.notes_of(manifest)
+    notes = replace(notes, warnings=[*notes.warnings, *warnings_for(manifest)])
     warn(*notes.warnings)
     return Results(folder, options, folder.life_expectancy(), manifest["model"], notes)

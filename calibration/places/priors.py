@@ -13,8 +13,8 @@ from calibration.files import significant, source, write_table
 from calibration.places import PLACES
 from microsim import ModelWarning, estimation
 from microsim.places.countries import find_country
-from microsim.places.demography import demography
-from microsim.places.unfitted import QUITTING_AGES, unfitted
+from microsim.places.demography import fill_in_years
+from microsim.places.unfitted import QUITTING_AGES, unfitted_model
 
 _YEARS = 2000, 2010
 # Rates this plain cannot come as close as the surveys' errors, least of all to former smokers,
@@ -37,8 +37,8 @@ def targets() -> pd.DataFrame:
 
 def priors() -> pd.DataFrame:
     us = find_country("USA")
-    people = demography(us.population(), us.life_tables(), _YEARS[0])
-    model = unfitted(people, _YEARS, _YEARS[1] + 1, _GUESSES | _QUITTING)
+    people = fill_in_years(us.population(), us.life_tables(), _YEARS[0])
+    model = unfitted_model(people, _YEARS, _YEARS[1] + 1, _GUESSES | _QUITTING)
     with warnings.catch_warnings(action="ignore", category=ModelWarning):  # of its uncertainty
         fitted = estimation.fit(model, targets(), vary=[*_GUESSES, "quitting"], draws=0).model
     values = np.array([*map(fitted.parameters.get, _GUESSES), *fitted.tables["quitting"].values])

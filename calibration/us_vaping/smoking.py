@@ -11,7 +11,7 @@ from calibration.files import band, significant, source
 from calibration.us.settings import AGES, START_YEAR, Tables
 from microsim import Model
 from microsim.engines.plan import Planner
-from microsim.estimation.measures import AT_RISK, MOVED, measures
+from microsim.estimation.measures import AT_RISK, MOVED, solve_measures
 from microsim.model.scenarios import BASELINE
 from microsim.model.scope import Scope
 from microsim.ndarrays import Floats, Ints
@@ -45,7 +45,7 @@ def solved(model: Model) -> Tables:
 def _improved(model: Model) -> Tables:
     names = [f"{AT_RISK} {x}" for x in ("initiation", "cessation")]
     names += [f"{MOVED} {x}" for x in ("cessation", "switching", "relapse", "dual-use")]
-    found = [x[:-1] for x in measures(model, BASELINE, names)]  # [step, sex, age, group]
+    found = [x[:-1] for x in solve_measures(model, BASELINE, names)]  # [step, sex, age, group]
     vaping = Planner(model).entry.states.groups["vapes"] == "current"
     never_vaping, dual = (x[..., vaping].sum(axis=-1) for x in found[:2])
     never, smokers, stopped, switched, relapsed, added = (x.sum(axis=-1) for x in found)

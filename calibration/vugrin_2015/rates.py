@@ -31,7 +31,7 @@ def fit(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
 
     def misfit(values: Floats) -> Floats:
         tried = curves(values)
-        people = early.population.replace(initial=inputs.initial(tables | tried))
+        people = early.population.replace(initial=inputs.initial_population(tables | tried))
         model = early.replace(tables={**early.tables, **tried}, population=people)
         ours = microsim.run(model, engine="compartment").prevalence(by=["year", "age"], **where)
         return ours["mean"].to_numpy() - targets.value.to_numpy()

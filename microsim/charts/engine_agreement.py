@@ -50,7 +50,7 @@ def agreement(results: Results, equations: Results | None = None) -> Figure:
         raise InputError("these results are the equations; run the arrays or agents engine")
     exact = view_of(equations) if equations else simulated.equations
     # Looking the names up checks that the equations were solved for these scenarios.
-    first_two_scenarios = [exact.scenario(name) for name in simulated.scenarios[:2]]
+    first_two_scenarios = [exact.chosen_scenario(name) for name in simulated.scenarios[:2]]
     scenario = first_two_scenarios[-1]
     if not exact.is_exact:
         raise InputError("equations: should be a run on the compartment engine")
@@ -58,7 +58,7 @@ def agreement(results: Results, equations: Results | None = None) -> Figure:
     figure, (use_panel, deaths_panel) = style.new_chart(2, height=3.4)
     _draw_prevalence(use_panel, simulated, exact, scenario)
 
-    is_change = bool(simulated.compared)
+    is_change = bool(simulated.compared_scenarios)
     outcome = "cumulative_attributable_deaths"
     simulated_deaths = time_series.by_step(simulated, outcome, scenario, is_change=is_change)
     exact_deaths = time_series.by_step(exact, outcome, scenario, is_change=is_change)

@@ -66,7 +66,7 @@ def lives(
         5
     """
     view = view_of(results)
-    piece = Piece(view.scenario(scenario), replication)
+    piece = Piece(view.chosen_scenario(scenario), replication)
     spells = life_courses.spells(results, piece, _chosen_persons(results, piece, people))
     spells["row"], _ = pd.factorize(spells["person"])
     last_spells = spells.drop_duplicates("person", keep="last")

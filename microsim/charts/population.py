@@ -50,7 +50,7 @@ def pyramid(
         ['2020', '2030']
     """
     view = view_of(results)
-    scenario = view.scenario(scenario)
+    scenario = view.chosen_scenario(scenario)
     years = _chosen_years(view, year)
     kinds = kinds_of_use(view.products)
 

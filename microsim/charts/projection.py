@@ -223,7 +223,7 @@ def _running_gains(results: Results, titles: Mapping[str, str], label: str, sign
         sign: 1 if more of the outcome is a gain, or -1 if less of it is.
     """
     view = view_of(results)
-    if not view.compared:
+    if not view.compared_scenarios:
         raise InputError(f"{label.lower()} needs a run of the baseline and another scenario")
     gains = {outcome: _gains_by_scenario(view, outcome, sign) for outcome in titles}
     scale = time_series.common_scale(
@@ -235,7 +235,7 @@ def _running_gains(results: Results, titles: Mapping[str, str], label: str, sign
         _draw_counts(panel, view, gains[outcome], scale)
         time_series.set_title(panel, titles[outcome])
     figure.axes[0].set_ylabel(scale.label(f"{label} so far"))
-    style.legend_below(figure, time_series.scenario_entries(view, view.compared))
+    style.legend_below(figure, time_series.scenario_entries(view, view.compared_scenarios))
 
     first_outcome = next(iter(titles))
     in_all = "In all"
@@ -250,7 +250,7 @@ def _running_gains(results: Results, titles: Mapping[str, str], label: str, sign
 
 def _gains_by_scenario(view: RunView, outcome: str, sign: int) -> dict[str, pd.DataFrame]:
     gains = {}
-    for scenario in view.compared:
+    for scenario in view.compared_scenarios:
         change = time_series.by_step(view, f"cumulative_{outcome}", scenario, is_change=True)
         gains[scenario] = change.assign(value=sign * change["value"])
     return gains

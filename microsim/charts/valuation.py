@@ -52,7 +52,7 @@ def cost_effectiveness(results: Results | PSA) -> Figure:
         scenarios = list(results.plane["scenario"].unique())
         _draw_clouds(panel, results.plane, scenarios)
     else:
-        currency = view_of(results).keys.get("valuation", {}).get("currency", "")
+        currency = view_of(results).model_data.get("valuation", {}).get("currency", "")
         frontier = results.frontier()
         scenarios = list(results.scenarios)
         _draw_error_bars(panel, results.cost_effectiveness(), scenarios)

@@ -164,9 +164,9 @@ def _chosen_group(where: list[str] | None) -> args.Conditions:
 
 def _chart_of_some_lives(results: "Results", group: args.Conditions) -> "Figure":
     """Chart a sample of the group, from the first scenario and replication that has any of it."""
-    from microsim.individuals.groups import choose, lives
+    from microsim.individuals.groups import choose_people, people_table
 
-    members = choose(lives(results), group)
+    members = choose_people(people_table(results), group)
     by_replication = members.groupby(["scenario", "replication"], observed=True)
     (scenario, replication), people = next(iter(by_replication))
     sample_size = min(len(people), _LIVES_IN_CHART)

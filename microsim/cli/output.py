@@ -57,11 +57,11 @@ def print_cost_effectiveness(results: "Results", led_by_exact: bool = False) -> 
     if not wording.can_compare(view):
         return
     if led_by_exact:
-        table, frontier, note = wording.led_by_exact(view)
+        table, frontier, note = wording.exact_beside_simulated(view)
     else:
-        table, note = wording.in_words(view)
+        table, note = wording.comparison_in_words(view)
         frontier = wording.frontier_in_words(results.frontier())
     print(table.to_string(index=False), end="\n\n")
     print(fill(note, LINE_WIDTH), end="\n\n")
-    if len(view.compared) > 1:
+    if len(view.compared_scenarios) > 1:
         print(frontier.to_string(index=False), end="\n\n")

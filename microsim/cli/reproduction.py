@@ -17,12 +17,12 @@ def reproduce(
 ) -> None:
     """Set the published studies' figures beside ours. A miss is reported, and is no error."""
     from microsim.presentation.verdicts import tally
-    from microsim.report.reproduction import in_words
+    from microsim.report.reproduction import headline
     from microsim.storage.folder import REPORT
 
     table = microsim.reproduce(data=data, out=out)
     print(tally(table).to_string(index=False), end="\n\n")
-    print(fill(in_words(table), LINE_WIDTH), end="\n\n")
+    print(fill(headline(table), LINE_WIDTH), end="\n\n")
     if data is None:
         print("Inputs: packaged, with stand-ins for the field's own files, which --data supplies.")
     else:

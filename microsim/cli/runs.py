@@ -52,7 +52,7 @@ def run(
 
     names_a_model = bool(model or settings or data)
     if resume and out and holds_a_run(out) and not names_a_model:
-        description = manifest.model(manifest.read(out))
+        description = manifest.model_of(manifest.read(out))
     else:
         description = args.chosen_model(model or "us", settings, data)
     if not resume:

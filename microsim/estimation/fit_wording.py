@@ -92,12 +92,12 @@ def refit_warnings(model: Model, unknowns: Unknowns) -> Iterator[str]:
     consequence = "so draws may stray from that fit's targets by more than their errors"
     for earlier in _earlier_fits(unknowns):
         name = earlier.label.removesuffix(" (joint)")
-        if len(earlier.mean) < len(model.joint[name].means):
+        if len(earlier.score_means) < len(model.joint[name].means):
             yield (
                 f"only part of the earlier fit {name!r} is varied, and it is no longer drawn with "
                 f"the rest, {consequence}; to keep them together, vary {name}"
             )
-        elif earlier.stored is not None:
+        elif earlier.stored_draws is not None:
             yield (
                 f"the earlier fit {name!r} is far from normal, but is taken as normal here, "
                 f"{consequence}; to keep to them, fit the first model to all the targets at once"

@@ -27,7 +27,7 @@ from microsim.model.part import FrozenDict
 from microsim.ndarrays import Bools, Floats, Ints
 from microsim.tables.cells import parse_band
 from microsim.uncertainty.inputs import UncertainInputs
-from microsim.uncertainty.members import Path
+from microsim.uncertainty.members import RandomWalk
 from microsim.workers.progress import Bar
 
 _PREDICTIVE_DRAWS = 200  # of the model, for the targets that are left out
@@ -145,7 +145,9 @@ def fit(
     Predictor(model, table.targets)  # This finds any fault in those left out, before the long work.
 
     # A path is a curve's random walk in later years, which is drawn and never fitted.
-    candidates = [uncertain for uncertain in inputs if not isinstance(uncertain.members[0], Path)]
+    candidates = [
+        uncertain for uncertain in inputs if not isinstance(uncertain.members[0], RandomWalk)
+    ]
     unknowns = Unknowns(inputs, influential_inputs(inputs, candidates, predict, generator))
     posterior = _posterior_of(unknowns, model, used, predict, draws, generator)
 
@@ -154,7 +156,7 @@ def fit(
     fitted = fitted.model_copy(update=fit_wording.provenance(model, unknowns, used))
     model_warnings = _check_all_years_and_scenarios(fitted)
 
-    rows = beside(table.rows, table.targets, fitted).assign(left_out=left_out)
+    rows = with_fitted_values(table.rows, table.targets, fitted).assign(left_out=left_out)
     if left_out.any():
         intervals = _prediction_intervals(fitted, table.take(left_out), posterior.widening, seed)
         rows.loc[left_out, ["lower", "upper"]] = intervals.T
@@ -177,7 +179,7 @@ def fit(
     )
 
 
-def beside(rows: pd.DataFrame, targets: Sequence[Target], model: Model) -> pd.DataFrame:
+def with_fitted_values(rows: pd.DataFrame, targets: Sequence[Target], model: Model) -> pd.DataFrame:
     """The targets' rows, with the model's figure for each as `fitted`, its `residual` and `z`."""
     predict = Predictor(model, targets)
     fitted = predict(predict.model)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from microsim.errors import InputError
-from microsim.estimation.inputs import numbers, refuse_numbers
+from microsim.estimation.inputs import checked_numbers, refuse_numbers
 from microsim.ndarrays import Floats
 
 
@@ -31,7 +31,7 @@ class FormerRisk:
         Returns:
             A former smoker's risk over a current smoker's, at each of those times.
         """
-        years = numbers(years_quit, "years_quit")
+        years = checked_numbers(years_quit, "years_quit")
         return np.minimum(self.scale * np.exp(-self.decay * years), 1)
 
 
@@ -51,8 +51,8 @@ def fit_former_risk(years_quit: ArrayLike, ratio: ArrayLike) -> FormerRisk:
         >>> curve.predict([0, 30]).round(3).tolist()
         [1.0, 0.125]
     """
-    years = numbers(years_quit, "years_quit")
-    ratios = numbers(ratio, "ratio")
+    years = checked_numbers(years_quit, "years_quit")
+    ratios = checked_numbers(ratio, "ratio")
     if years.ndim != 1 or years.shape != ratios.shape:
         raise InputError("years_quit and ratio must be two lists of the same length")
     refuse_numbers(ratios == 0, ratios, "ratio", "has no logarithm")

@@ -30,7 +30,7 @@ def require_columns(frame: pd.DataFrame, name: str, columns: Iterable[str]) -> N
         raise InputError(f"{name} has no rows")
 
 
-def numbers(values: ArrayLike, name: str, *, signed: bool = False) -> Floats:
+def checked_numbers(values: ArrayLike, name: str, *, signed: bool = False) -> Floats:
     """The values as floats. They must be finite, and may be negative only if `signed`."""
     try:
         array = np.asarray(values, dtype=float)

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from microsim.errors import InputError, refuse_rows, unknown
 from microsim.estimation.inputs import (
     DEMOGRAPHIC,
+    checked_numbers,
     cut_bands,
     lookup_points,
-    numbers,
     place_by_columns,
     read_tidy,
     require_columns,
@@ -77,7 +77,7 @@ def to_probabilities(
     if isinstance(rates, pd.DataFrame):
         require_columns(rates, "rates", ["value"])
         return rates.assign(value=to_probabilities(rates["value"].to_numpy()))
-    return -np.expm1(-numbers(rates, "rates"))
+    return -np.expm1(-checked_numbers(rates, "rates"))
 
 
 def _coale_demeny(given: Table) -> Table:

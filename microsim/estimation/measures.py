@@ -27,7 +27,7 @@ MOVED = "moved by"
 AT_RISK = "at risk of"
 
 
-def measures(model: Model, scenario: str, names: Sequence[str]) -> list[Floats]:
+def solve_measures(model: Model, scenario: str, names: Sequence[str]) -> list[Floats]:
     """Solve a scenario, and give each of the named measures, as [year, sex, age, group]."""
     require_equations(model)
     needs_moves = not set(names) <= {*MEASURES, DEATHS_BY_START, ANSWERS}

@@ -9,7 +9,7 @@ import pandas as pd
 
 from microsim.engines.redrawing import with_inputs
 from microsim.errors import InputError, Problems, plain_keywords, unknown
-from microsim.estimation.inputs import numbers, refuse_numbers
+from microsim.estimation.inputs import checked_numbers, refuse_numbers
 from microsim.estimation.least_squares import (
     MOST_STEPS,
     LeastSquares,
@@ -157,7 +157,7 @@ def _checked_bounds(model: Model, bounds: Mapping[str, tuple[float, float]]) -> 
         with problems.at():
             if name not in model.parameters:
                 raise InputError(unknown("parameter", name, model.parameters))
-            ends = numbers(pair, f"bounds of {name}", signed=True)
+            ends = checked_numbers(pair, f"bounds of {name}", signed=True)
             if ends.shape != (2,) or ends[0] >= ends[1]:
                 raise InputError(f"bounds of {name} must be (low, high), not {pair}")
             lower, upper = ends
@@ -180,7 +180,7 @@ def _residual_scales(targets: pd.DataFrame) -> Floats:
         return np.ones(len(targets))
     (column,) = columns
     place = f"targets, {column}"
-    values = numbers(targets[column], place)
+    values = checked_numbers(targets[column], place)
     refuse_numbers(values == 0, values, place, "must be above 0")
     return np.sqrt(values) if column == "weight" else 1 / values
 

@@ -15,7 +15,7 @@ from scipy import sparse
 
 from microsim.errors import InputError
 from microsim.estimation.diagnostics import effective_sample_size, split_r_hat
-from microsim.estimation.inputs import numbers, refuse_numbers, require_columns
+from microsim.estimation.inputs import checked_numbers, refuse_numbers, require_columns
 from microsim.estimation.poisson_regression import maximise_likelihood
 from microsim.model.distributions import TAILS
 from microsim.ndarrays import Floats
@@ -108,8 +108,8 @@ def fit_poisson_mortality(
     _require_whole_number("burn_in", burn_in, least=0)
     _require_whole_number("seed", seed, least=0)
     require_columns(data, "data", ["deaths", "person_years"])
-    deaths = numbers(data["deaths"], "deaths")
-    exposure = numbers(data["person_years"], "person_years")
+    deaths = checked_numbers(data["deaths"], "deaths")
+    exposure = checked_numbers(data["person_years"], "person_years")
     is_exposed = exposure > 0
     refuse_numbers(~is_exposed & (deaths > 0), deaths, "deaths", "in no person-years")
     design = _design_matrix(data, terms)
@@ -147,7 +147,7 @@ def _design_matrix(data: pd.DataFrame, terms: Sequence[str]) -> Floats:
                 raise InputError(f"term {term!r} must be a product of columns and their powers")
             column, power = match.groups(default="1")
             require_columns(data, "data", [column])
-            design[:, index] *= numbers(data[column], column, signed=True) ** int(power)
+            design[:, index] *= checked_numbers(data[column], column, signed=True) ** int(power)
     return design
 
 

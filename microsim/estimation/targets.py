@@ -15,7 +15,7 @@ from microsim.engines.compartment import DEATHS_BY_START, MEASURES
 from microsim.engines.plan import Planner
 from microsim.errors import InputError, Problems, unknown, unknown_outcome
 from microsim.estimation.inputs import DEMOGRAPHIC, require_columns
-from microsim.estimation.measures import ANSWERS, AT_RISK, MOVED, measures
+from microsim.estimation.measures import ANSWERS, AT_RISK, MOVED, solve_measures
 from microsim.model import Model
 from microsim.model.scenarios import BASELINE
 from microsim.ndarrays import Bools, Floats, Ints
@@ -245,7 +245,7 @@ class Predictor:
     def __call__(self, changed: Model) -> Floats:
         """The figure for each target, from `self.model` or a copy of it with other inputs."""
         names = [ANSWERS if name == STANDARDISED else name for name in self._measures]
-        counts = measures(changed, self._scenario, names)
+        counts = solve_measures(changed, self._scenario, names)
         if STANDARDISED in self._measures:
             position = self._measures.index(STANDARDISED)
             counts[position] = _age_standardised(counts[position])

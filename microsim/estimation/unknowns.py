@@ -24,7 +24,7 @@ from microsim.model.joint import Joint
 from microsim.model.part import FrozenDict
 from microsim.ndarrays import Floats
 from microsim.uncertainty.inputs import UncertainInput, UncertainInputs
-from microsim.uncertainty.members import CurveValues, Single, numbers_of
+from microsim.uncertainty.members import CurveValues, SingleNumber, numbers_of
 
 _SCORE_GRID = np.linspace(-4, 4, 161)  # A value's score is interpolated among these.
 _SPREADS = 0.5 ** np.arange(1, 9)  # in prior sds: ever nearer the centre
@@ -46,7 +46,9 @@ def influential_inputs(
     """
 
     def random_values(candidate: UncertainInput, spread: float) -> dict[str, float]:
-        return candidate.values(spread * generator.standard_normal(len(candidate.mean)))
+        return candidate.numbers_at_normals(
+            spread * generator.standard_normal(len(candidate.score_means))
+        )
 
     def predict_or_nan(values: dict[str, float]) -> Floats:
         try:
@@ -90,8 +92,10 @@ class Unknowns:
         # The rest have an entry for each number.
         self.labels = [label for uncertain in self.inputs for label in uncertain.labels]
         self.member_of_number = [member for member in self.members for _ in member.labels]
-        self.prior_mean = np.concatenate([uncertain.mean for uncertain in self.inputs])
-        self.prior_root: Floats = block_diag(*(uncertain.root for uncertain in self.inputs))
+        self.prior_mean = np.concatenate([uncertain.score_means for uncertain in self.inputs])
+        self.prior_root: Floats = block_diag(
+            *(uncertain.covariance_root for uncertain in self.inputs)
+        )
 
     def model_at(self, model: Model, point: Floats) -> Model:
         """The model with the values that a point stands for."""
@@ -102,7 +106,9 @@ class Unknowns:
         """The point that is most like the model as it stands."""
         scores = self.prior_mean.copy()
         for position, member in enumerate(self.member_of_number):
-            if isinstance(member, Single) and (member.is_factor or member.name in model.parameters):
+            if isinstance(member, SingleNumber) and (
+                member.is_factor or member.name in model.parameters
+            ):
                 value = model.parameters.get(member.name, 1.0)  # A factor of 1 changes no table.
                 scores[position] = np.interp(value, member.numbers(_SCORE_GRID), _SCORE_GRID)
         return np.linalg.lstsq(self.prior_root, scores - self.prior_mean, rcond=None)[0]
@@ -169,11 +175,11 @@ class Unknowns:
         # What each table has been multiplied by, in this fit and any earlier one together.
         factors = {}
         for member, score in zip(self.member_of_number, best_scores, strict=True):
-            if isinstance(member, Single) and member.is_factor:
+            if isinstance(member, SingleNumber) and member.is_factor:
                 factors[member.name] = member.fitted_factor * member.numbers(score).item()
 
         return Joint(
-            inputs=[member.name for member in self.members if isinstance(member, Single)],
+            inputs=[member.name for member in self.members if isinstance(member, SingleNumber)],
             curves=[member.name for member in self.members if isinstance(member, CurveValues)],
             correlations=correlations[np.ix_(order, order)].round(_CORRELATION_DECIMALS),
             means=means[order].tolist(),

@@ -35,7 +35,7 @@ def of_counts(manifest: Manifest, model: Model | None = None) -> list[str]:
     return [_CORRECTED.format(subject) for subject in _corrected_counts(manifest, model)]
 
 
-def misleading(manifest: Manifest) -> list[str]:
+def warnings_for(manifest: Manifest) -> list[str]:
     """The warnings for whoever opens a run: one for each correction that touches it."""
     if not _is_of_version_0_1(manifest):
         return []
@@ -66,7 +66,7 @@ def _is_of_version_0_1(manifest: Manifest) -> bool:
 def _corrected_counts(manifest: Manifest, model: Model | None) -> Iterator[str]:
     """The subject of each correction to the run's counts. Some can be told only from `model`."""
     keys = manifest["model"]
-    options = manifests.options(manifest)
+    options = manifests.options_of(manifest)
     scenarios = options.scenarios or ()
 
     if (model and model.population.carried_from) or _is_us_with_a_later_start(keys):
@@ -143,7 +143,7 @@ def _has_split_quadrature(manifest: Manifest, model: Model | None) -> bool:
     if all("shares" in trait for trait in traits):  # They are all categorical.
         return False
     try:
-        return Planner(model or manifests.model(manifest)).quadrature.is_split
+        return Planner(model or manifests.model_of(manifest)).quadrature.is_split
     except InputError:
         return True  # There is no telling, and a needless warning does less harm.
 

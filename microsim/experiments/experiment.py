@@ -110,7 +110,7 @@ class Experiment:
     def manifest(self) -> Manifest:
         """The manifest with which the run's folder begins."""
         weight = self.options.weight(self._first_plan)
-        return manifests.describe(self.model, self.options, self.axes, weight, self.notes)
+        return manifests.new_manifest(self.model, self.options, self.axes, weight, self.notes)
 
     def lots(self, pieces: Sequence[Piece], here: bool = False) -> list[list[Piece]]:
         """Put pieces into lots, each of which is some replications of the same scenarios.
@@ -212,7 +212,7 @@ class Experiment:
         for scenario, replication, counts in finished:
             yield Piece(scenario, replication), counts
 
-    def stored(self, replications: Sequence[int], slot: Slot) -> TemporaryStore:
+    def simulate_into_store(self, replications: Sequence[int], slot: Slot) -> TemporaryStore:
         """Simulate some replications of every scenario here, and store them numbered from 0."""
         store = TemporaryStore(self.axes)
         pieces = all_pieces(list(self.plans), replications)

@@ -7,7 +7,7 @@ from pathlib import Path
 from microsim.engines.classes import with_engine_class
 from microsim.engines.options import Options
 from microsim.errors import InputError, plain_keywords, warn
-from microsim.experiments.corrections import misleading, of_counts
+from microsim.experiments.corrections import of_counts, warnings_for
 from microsim.experiments.experiment import Experiment
 from microsim.experiments.runner import digest_of
 from microsim.model import Model
@@ -95,11 +95,11 @@ def replay(
         model, _ = with_engine_class(model, engine)
 
     where_to_work = {"threads": threads, "workers": workers, "scheduler": scheduler}
-    options = Options.among(where_to_work, **manifests.choices(manifest))
+    options = Options.among(where_to_work, **manifests.choices_of(manifest))
     pool = Workers(options)
-    experiment = Experiment(model or manifests.model(manifest), options)
+    experiment = Experiment(model or manifests.model_of(manifest), options)
     # The warnings from reading the tables' files are known only to the manifest.
-    warnings = [*manifests.notes(manifest).warnings, *experiment.notes.warnings]
+    warnings = [*manifests.notes_of(manifest).warnings, *experiment.notes.warnings]
     warn(*dict.fromkeys(warnings))
     with pool:
         digest = digest_of(experiment, pool)
@@ -110,10 +110,10 @@ def replay(
     if digest != manifest["digests"].get("results"):
         problems += _why_results_differ(manifest, experiment, digest, is_users_model=bool(model))
     elif path.is_dir():
-        damaged_files = RunFolder.read(path).faults(thorough=True)
+        damaged_files = RunFolder.read(path).damaged_files(thorough=True)
         problems += [f"{file} is missing or damaged" for file in damaged_files]
     if not problems:
-        warn(*misleading(manifest))
+        warn(*warnings_for(manifest))
     return Replay(digest, tuple(problems))
 
 

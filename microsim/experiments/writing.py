@@ -45,7 +45,7 @@ def holds_a_run(path: Path) -> bool:
     return (path / MANIFEST).is_file()
 
 
-class Writer:
+class RunWriter:
     """Writes the run folder of one experiment.
 
     Attributes:

@@ -91,7 +91,7 @@ def solve(draft: Draft) -> ShownAnswer:
     results = _run(draft, engine="compartment")
     with _drawing_lock:
         prevalence = charts.prevalence(results)
-        if view_of(results).compared:
+        if view_of(results).compared_scenarios:
             deaths = charts.deaths_averted(results)
         else:
             deaths = charts.attributable_deaths(results)
@@ -184,7 +184,7 @@ def _shown_answer(results: Results, figures: list[Figure]) -> ShownAnswer:
         results=results,
         headline=answer.headline(view, scenario),
         notes=notes,
-        table_html=overview.html(view),
+        table_html=overview.as_html(view),
         pictures=[_picture(figure) for figure in figures],
     )
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from microsim.engines.histories import WAYS_IN
 from microsim.engines.plan import Plan
-from microsim.individuals.groups import choose
+from microsim.individuals.groups import choose_people
 from microsim.ndarrays import Floats, Ints
 from microsim.outcomes.selection import Where
 from microsim.tables import SEXES
@@ -54,7 +54,7 @@ def choose_entrants(plan: Plan, where: Where) -> ChosenEntrants:
         columns[f"{name}_at_entry"] = pd.Categorical.from_codes(level, levels)
 
     entering = pd.DataFrame(columns)[people > 0]  # Emigrants are rows of negative numbers.
-    table = choose(entering, where).assign(scenario=plan.scenario)
+    table = choose_people(entering, where).assign(scenario=plan.scenario)
     rows = table.index.to_numpy()
     return ChosenEntrants(
         step[rows], sex[rows], age[rows], state[rows], profile[rows], people[rows], table

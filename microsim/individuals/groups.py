@@ -22,7 +22,7 @@ By = str | Sequence[str]  # The name of one column, or of several.
 _NUMBER = r"\s*(-?\d*\.?\d+)\s*"  # A pattern that captures a decimal number.
 
 
-def lives(results: Results) -> pd.DataFrame:
+def people_table(results: Results) -> pd.DataFrame:
     """Return `Results.people`, with an `age_at_entry`, and with its text columns as categories.
 
     The categories keep groups in the model's order, and say which values a user may choose.
@@ -63,7 +63,7 @@ def require_life_outcome(people: pd.DataFrame, outcome: str) -> None:
         raise InputError(unknown_outcome(outcome, outcomes))
 
 
-def choose(people: pd.DataFrame, where: Where) -> pd.DataFrame:
+def choose_people(people: pd.DataFrame, where: Where) -> pd.DataFrame:
     """Return the people who match every column in `where`: a value, a band, or any in a list."""
     is_chosen = np.ones(len(people), bool)
     for name, choice in where.items():

@@ -9,10 +9,10 @@ import pandas as pd
 from microsim.errors import InputError, plain_keywords
 from microsim.individuals.groups import (
     By,
-    choose,
+    choose_people,
     grouping_columns,
-    lives,
     outcomes_of,
+    people_table,
     require_life_outcome,
     with_groups_as_columns,
 )
@@ -39,7 +39,7 @@ def twins(results: Results, /, **where: Choice) -> pd.DataFrame:
         `Results.people`. Each outcome also has a column `OUTCOME_difference`, which is its value
         under the scenario less its value under the baseline.
     """
-    people = lives(results)
+    people = people_table(results)
     if results.scenarios[0] != BASELINE or len(results.scenarios) == 1:
         raise InputError("twins need a run of the baseline and another scenario")
     outcomes = outcomes_of(people)
@@ -52,7 +52,7 @@ def twins(results: Results, /, **where: Choice) -> pd.DataFrame:
     for outcome in outcomes:
         under_scenario = pairs.pop(f"{outcome}_under_scenario")
         pairs[f"{outcome}_difference"] = under_scenario - pairs[outcome]
-    return choose(pairs, where).reset_index(drop=True)
+    return choose_people(pairs, where).reset_index(drop=True)
 
 
 @plain_keywords

@@ -9,9 +9,9 @@ import pandas as pd
 from microsim.errors import InputError, plain_keywords
 from microsim.individuals.groups import (
     By,
-    choose,
+    choose_people,
     grouping_columns,
-    lives,
+    people_table,
     require_life_outcome,
     with_groups_as_columns,
 )
@@ -63,7 +63,7 @@ def spread(
     quantiles = np.atleast_1d(quantiles).tolist()
     if not all(isinstance(level, Real) and 0 <= float(level) <= 1 for level in quantiles):
         raise InputError(f"quantiles: should be numbers from 0 to 1, not {quantiles}")
-    people = choose(lives(results), where)
+    people = choose_people(people_table(results), where)
     require_life_outcome(people, outcome)
     grouping = grouping_columns(people, by, where, bands)
 
@@ -100,7 +100,7 @@ def distribution(
         A row for each `scenario`, group and `value` of the outcome, with the number of simulated
         `people` who have that value, and their `share` of the group.
     """
-    people = choose(lives(results), where)
+    people = choose_people(people_table(results), where)
     require_life_outcome(people, outcome)
     grouping = grouping_columns(people, by, where, bands)
 

@@ -13,7 +13,13 @@ import numpy as np
 import pandas as pd
 
 from microsim.errors import InputError, plain_keywords
-from microsim.individuals.groups import By, choose, grouping_columns, lives, with_groups_as_columns
+from microsim.individuals.groups import (
+    By,
+    choose_people,
+    grouping_columns,
+    people_table,
+    with_groups_as_columns,
+)
 from microsim.outcomes.selection import Choice
 from microsim.results.results import Results
 
@@ -55,7 +61,7 @@ def survival(
         >>> curve["survival"].is_monotonic_decreasing
         True
     """
-    people = choose(lives(results), where)
+    people = choose_people(people_table(results), where)
     grouping = grouping_columns(people, by, where, bands)
     years_at_risk = np.ceil(people["life_years"])  # The year of death counts in full.
     follow_up = pd.DataFrame(

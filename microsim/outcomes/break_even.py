@@ -19,7 +19,7 @@ from microsim.ndarrays import Floats
 from microsim.outcomes.definitions import life_years, measure
 from microsim.outcomes.estimates import ROUNDING
 
-DEATHS = "attributable_deaths"
+ATTRIBUTABLE_DEATHS = "attributable_deaths"
 LIFE_YEARS = "life_years"
 
 # The accuracy of a break-even value, as a share of the range. A sharp bend can double the error.
@@ -36,7 +36,7 @@ class HeadlineOutcome(NamedTuple):
     crossings: tuple[float, ...]  # The values of the parameter at which the outcome changes sign.
 
 
-def answers(
+def headline_outcomes(
     model: Model, parameter: str, scenarios: Sequence[str], since: int = 0
 ) -> list[HeadlineOutcome]:
     """Return the headline outcomes that depend on a parameter, with their break-even values.
@@ -52,7 +52,7 @@ def answers(
     headlines = []
     for scenario in scenarios:
         is_change = scenario != BASELINE and BASELINE in scenarios
-        outcomes = (DEATHS, LIFE_YEARS) if is_change else (DEATHS,)
+        outcomes = (ATTRIBUTABLE_DEATHS, LIFE_YEARS) if is_change else (ATTRIBUTABLE_DEATHS,)
         for outcome in outcomes:
             if is_change:
                 outcome_at = partial(solutions.change_from_baseline, scenario, outcome)
@@ -96,7 +96,7 @@ class _SolutionsAlongParameter:
         if (scenario, value) not in self._solved:
             counts = self._planners[value].plan(scenario, solved=True).expected_counts()
             self._solved[scenario, value] = {
-                DEATHS: measure(counts, DEATHS).sum(axis=(1, 2, 3)),
+                ATTRIBUTABLE_DEATHS: measure(counts, ATTRIBUTABLE_DEATHS).sum(axis=(1, 2, 3)),
                 LIFE_YEARS: life_years(counts).sum(axis=(1, 2, 3)),
             }
         return self._solved[scenario, value]

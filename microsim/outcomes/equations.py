@@ -16,18 +16,18 @@ from microsim.storage.folder import RunFolder
 from microsim.storage.temporary import TemporaryStore
 
 MOST_CELLS = 2e7  # Steps × sexes × ages × states. A scenario of this size takes about a second.
-EXACT = Options(engine="compartment")
+EXACT_OPTIONS = Options(engine="compartment")
 
 
-def solved(totals: Totals) -> Totals:
+def exact_totals(totals: Totals) -> Totals:
     """Return the equations' totals for the same scenarios, under the same valuation."""
-    run_model = totals.model
+    run_model = totals.run_model
     axes = replace(totals.axes, measures=measures(run_model.model.order))
     store = TemporaryStore(axes)
     for scenario in totals.scenarios:
         store.put(Piece(scenario, 0), run_model.plan(scenario).expected_counts())
     return Totals(
-        store, EXACT, totals.never_user_life_expectancy, totals.qalys_and_costs, run_model
+        store, EXACT_OPTIONS, totals.never_user_life_expectancy, totals.qalys_and_costs, run_model
     )
 
 
@@ -36,8 +36,8 @@ def require_exact_figures(totals: Totals) -> None:
 
     Each message is shown as the reason why the equations were not used: "they" are the equations.
     """
-    run_model = totals.model
-    if run_model.is_steered:
+    run_model = totals.run_model
+    if run_model.has_hooks_or_person:
         raise InputError("Python code steers this model's people")
     # This is refused even while the code is at hand, so that a run reads the same when reopened.
     if run_model.holds_code:

@@ -83,7 +83,11 @@ class LifeExpectancy:
         """Return [scenario, replication, row], with `overrides` applied to every subgroup."""
         totals = self._totals
         members = self._members_of_subgroups(overrides)
-        changing_columns = {*self._by, *self._where, *overrides} & totals.model.changing
+        changing_columns = {
+            *self._by,
+            *self._where,
+            *overrides,
+        } & totals.run_model.changing_categories
 
         # [field of Expectancy, scenario, replication, time, subgroup]
         leading_shape = (len(Expectancy._fields), len(totals.scenarios), totals.replications)
@@ -163,7 +167,7 @@ class LifeExpectancy:
             f"a cohort's life expectancy by {changing_column} comes from the equations (without "
             "them, run with histories and use microsim.individuals.survival)"
         ):
-            inputs = self._totals.model.equation_inputs(scenario)
+            inputs = self._totals.run_model.equation_inputs(scenario)
             return RemainingLife(*inputs).at(self._times["age"].unique())
         raise InputError(*problems)
 
@@ -207,7 +211,7 @@ def _chosen_numbers(column: str, choice: Choice, first: int, last: int) -> list[
 
 def warnings_at_birth(totals: Totals) -> list[str]:
     """Return any warning about the summary's life expectancy at birth."""
-    if totals.model.last_age_is_open:
+    if totals.run_model.last_age_is_open:
         return []
     largest_shares = []
     for scenario in totals.scenarios:

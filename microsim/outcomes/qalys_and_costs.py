@@ -63,7 +63,7 @@ class QalysAndCosts:
             return self._model
         return from_data(_fields_for_valuing(self._model))
 
-    def of(self, scenario: str) -> PresentValues:
+    def present_values(self, scenario: str) -> PresentValues:
         """Return the discounted utilities and costs, under a scenario's own parameters."""
         if scenario not in self._present_values:
             parameters = self.model.scenarios.get(scenario, Scenario()).parameters
@@ -75,10 +75,10 @@ class QalysAndCosts:
         if outcome == NET_BENEFIT:
             qalys = self.value("qalys", scenario, counts, life_years)
             costs = self.value("costs", scenario, counts, life_years)
-            willingness_to_pay = self.of(BASELINE).willingness_to_pay or 0
+            willingness_to_pay = self.present_values(BASELINE).willingness_to_pay or 0
             return willingness_to_pay * qalys - costs
 
-        present_values = self.of(scenario)
+        present_values = self.present_values(scenario)
         groups = self._axes.groups
         # Valuing starts in the valuation's first year. No step starts in the run's last year.
         valued_years = slice(present_values.years[0] - self._axes.start_year, -1)

@@ -45,7 +45,7 @@ class RunModel:
         self._axes = axes
         self._fields = vars(model) if isinstance(model, Model) else model
         self.last_age_is_open = self._fields["oldest"] == "open"
-        self.is_steered = bool(self._fields.get("hooks") or self._fields.get("person"))
+        self.has_hooks_or_person = bool(self._fields.get("hooks") or self._fields.get("person"))
         self.plans: dict[str, Plan] = {}
 
     def __reduce__(self) -> tuple[type, tuple[Model | SavedModel, Axes]]:
@@ -53,7 +53,7 @@ class RunModel:
         return RunModel, (self._model, self._axes)
 
     @property
-    def changing(self) -> set[str]:
+    def changing_categories(self) -> set[str]:
         """The names of the products and traits that some transition changes."""
         names: set[str] = set()
         for transition in self._fields.get("transitions", ()):

@@ -60,7 +60,7 @@ class Totals:
     ) -> None:
         self.store = store
         self.axes = store.axes
-        self.model = model
+        self.run_model = model
         self.scenarios = tuple(never_user_life_expectancy)
         self.replications = options.replications or 1
         self.is_exact = options.engine == "compartment"
@@ -133,7 +133,7 @@ class Totals:
         return LifeTableBuilder(
             self.never_user_life_expectancy[scenario],
             who,
-            last_age_is_open=self.model.last_age_is_open,
+            last_age_is_open=self.run_model.last_age_is_open,
             person_weight=self._person_weight,
         )
 
@@ -153,7 +153,7 @@ class Totals:
             return None
         if isinstance(self.store, RunFolder):
             return float(self.store.manifest["weight"])
-        return self._options.weight(Planner(self.model.model).plan())
+        return self._options.weight(Planner(self.run_model.model).plan())
 
 
 class _PieceOutcomes:

@@ -8,17 +8,17 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from microsim.errors import warn
-from microsim.estimation.fitting import Fit, beside, fit, rows_left_out
+from microsim.estimation.fitting import Fit, fit, rows_left_out, with_fitted_values
 from microsim.estimation.targets import parse_targets
 from microsim.model import Model
 from microsim.ndarrays import Bools
 from microsim.places import wording
-from microsim.places.demography import END_YEAR, Demography, demography
+from microsim.places.demography import END_YEAR, Demography, fill_in_years
 from microsim.places.inputs import find_place, inputs_of
 from microsim.places.people_and_risks import RISK_SCALE, people_and_risks
 from microsim.places.surveys import EMPTY, Surveys, read_surveys
 from microsim.places.table_sources import GivenTable, source_of
-from microsim.places.unfitted import packaged_priors, unfitted
+from microsim.places.unfitted import packaged_priors, unfitted_model
 from microsim.tables import SEXES
 
 # The share of US adults who smoked in the last year to which the packaged priors are fitted.
@@ -95,12 +95,12 @@ def adapt(
         first_survey=int(figures.years.min()),
         last_survey=last_used_year,
     )
-    people = demography(inputs.censuses, inputs.life_tables, inputs.start_year)
+    people = fill_in_years(inputs.censuses, inputs.life_tables, inputs.start_year)
     inputs = replace(inputs, warnings=(*inputs.warnings, *wording.migration_warnings(people)))
     warnings = (*figures.warnings, *inputs.warnings)
     warn(*warnings)
 
-    quick_model = unfitted(
+    quick_model = unfitted_model(
         people,
         surveyed=(first_used_year, last_used_year),
         end_year=int(figures.years.max()) + 1,
@@ -119,7 +119,7 @@ def adapt(
     return replace(
         quick_fit,
         model=model,
-        targets=beside(quick_fit.targets, targets, model),
+        targets=with_fitted_values(quick_fit.targets, targets, model),
         notes=(*warnings, *quick_fit.notes),
         comments=wording.COMMENTS,
     )

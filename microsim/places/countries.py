@@ -107,7 +107,7 @@ def _probability_of_death(rate: Floats) -> Floats:
 
 
 @cache
-def countries() -> dict[str, Country]:
+def countries_by_name() -> dict[str, Country]:
     """Return every country, under each of its names and codes in `plain_letters`."""
     # Without `keep_default_na=False`, pandas could take Namibia's code, NA, for a missing value.
     rows = pd.read_csv(_FOLDER / "countries.csv", keep_default_na=False)
@@ -120,7 +120,7 @@ def countries() -> dict[str, Country]:
 
 def find_country(place: str) -> Country:
     """Return the country that has this name or ISO code, or raise an error with suggestions."""
-    country = countries().get(plain_letters(place))
+    country = countries_by_name().get(plain_letters(place))
     if country is not None:
         return country
     suggestions = [repr(name) for name in _similar_countries(plain_letters(place))]
@@ -136,7 +136,7 @@ def find_country(place: str) -> Country:
 
 def _similar_countries(letters: str) -> list[str]:
     """Return the names of a few countries that are spelt like `letters`, or that contain them."""
-    by_name = countries()
+    by_name = countries_by_name()
     spellings = get_close_matches(letters, by_name, n=5, cutoff=0.7)
     if len(letters) >= _SHORTEST_FRAGMENT:
         spellings += [spelling for spelling in by_name if letters in spelling]

@@ -77,7 +77,9 @@ class Demography:
         return Migration(year=self.start_year + years_on, share=gaps.sum() / adults.sum())
 
 
-def demography(censuses: Mapping[int, Census], life_tables: ByYear, start_year: int) -> Demography:
+def fill_in_years(
+    censuses: Mapping[int, Census], life_tables: ByYear, start_year: int
+) -> Demography:
     """Fill in every year from `start_year` on, given the censuses and life tables of some years.
 
     Between two censuses, migration makes up whatever change in a cohort its deaths do not explain.

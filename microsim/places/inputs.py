@@ -8,7 +8,13 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from microsim.errors import InputError
-from microsim.places.countries import CREDIT, Country, countries, find_country, plain_letters
+from microsim.places.countries import (
+    CREDIT,
+    Country,
+    countries_by_name,
+    find_country,
+    plain_letters,
+)
 from microsim.places.demography import END_YEAR, FIRST_YEAR, ByYear, Census
 from microsim.places.own_tables import read_life_tables, read_population
 from microsim.places.table_sources import GivenTable, short_name, source_of
@@ -45,7 +51,7 @@ def find_place(place: str, needs_country: bool) -> Place:
     if not isinstance(place, str) or not plain_letters(place) or not place.isprintable():
         raise InputError(f"place: should be a name or an ISO code, not {place!r:.60}")
     spellings = {plain_letters(place)}
-    namesake = countries().get(plain_letters(place))
+    namesake = countries_by_name().get(plain_letters(place))
     if namesake:
         spellings.add(plain_letters(namesake.code))
     if needs_country:

@@ -96,7 +96,7 @@ def _find_unit(frame: Frame, source: TableSource, warnings: list[str]) -> str:
     )
     values = as_written.values
     value_header = source.columns.get("value", "value")
-    words = fold(" ".join([*frame.titles, *frame.labels, value_header]))
+    words = fold(" ".join([*frame.titles, *frame.descriptions, value_header]))
     says_percent = bool(_SAYS_PERCENT.search(words))
     has_signs = _values_have_percent_signs(frame, value_header)
     if has_signs:

@@ -81,7 +81,7 @@ def packaged_priors() -> dict[str, float]:
     return priors["value"].to_dict()
 
 
-def unfitted(
+def unfitted_model(
     place: Demography, surveyed: tuple[int, int], end_year: int, centres: Mapping[str, float]
 ) -> Model:
     """Return a form of a place's model that is quick to fit, with nearly the full one's prevalence.

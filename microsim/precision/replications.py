@@ -98,7 +98,7 @@ def _simulate_lot(
 ) -> Iterator[tuple[int, list[QuantityTotals]]]:
     """Simulate some replications, and yield the number of each with its quantities' totals."""
     experiment = job.experiment
-    store = experiment.stored(replications, slot)
+    store = experiment.simulate_into_store(replications, slot)
     options = experiment.options.replace(replications=len(replications))
     results = Results(store, options, experiment.life_expectancy, experiment.model)
     by_quantity = [gather_totals(quantity, results) for quantity in job.quantities]

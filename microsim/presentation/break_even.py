@@ -10,11 +10,16 @@ from weakref import WeakKeyDictionary
 
 from microsim.engines.plan import require_equations
 from microsim.errors import InputError
-from microsim.outcomes.break_even import DEATHS, LIFE_YEARS, HeadlineOutcome, answers
+from microsim.outcomes.break_even import (
+    ATTRIBUTABLE_DEATHS,
+    LIFE_YEARS,
+    HeadlineOutcome,
+    headline_outcomes,
+)
 from microsim.presentation import wording
 from microsim.presentation.run_view import RunView
 
-_OUTCOME_NAMES = {DEATHS: "attributable deaths", LIFE_YEARS: "life-years"}
+_OUTCOME_NAMES = {ATTRIBUTABLE_DEATHS: "attributable deaths", LIFE_YEARS: "life-years"}
 _FURTHEST_EXTRAPOLATION = 5  # How far beyond a parameter's range, in widths of that range.
 
 # The paragraphs take several solutions of the equations, so they are kept while their run is.
@@ -41,9 +46,9 @@ def paragraphs(view: RunView) -> list[str]:
 def _paragraphs_about(view: RunView, parameter: str) -> Iterator[str]:
     low, high = view.break_even[parameter]
     try:
-        model = view.totals.model.model
+        model = view.totals.run_model.model
         require_equations(model)
-        outcomes = answers(model, parameter, view.scenarios, view.first_year)
+        outcomes = headline_outcomes(model, parameter, view.scenarios, view.first_year)
     except InputError as error:
         yield (
             f"These answers may depend on {parameter}, which is not known. They could not be "
@@ -68,7 +73,7 @@ def _paragraphs_about(view: RunView, parameter: str) -> Iterator[str]:
     for outcome in outcomes:
         clauses_by_scenario.setdefault(outcome.scenario, []).append(_clause(outcome, low, high))
     for scenario, clauses in clauses_by_scenario.items():
-        yield f"Under {wording.named(scenario)}, {'; '.join(clauses)}."
+        yield f"Under {wording.scenario_in_sentence(scenario)}, {'; '.join(clauses)}."
 
     if view.has_outcome("cumulative_qalys") or view.has_outcome("cumulative_costs"):
         yield "QALYs and costs move with them; microsim sweep gives their break-even values."

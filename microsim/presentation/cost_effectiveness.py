@@ -35,10 +35,10 @@ class ComparisonAndFrontierText(NamedTuple):
 def can_compare(view: RunView) -> bool:
     """Whether a run has QALYs, costs, the baseline and a scenario to compare with it."""
     is_valued = set(VALUED) <= set(view.totals.outcomes)
-    return is_valued and bool(view.compared)
+    return is_valued and bool(view.compared_scenarios)
 
 
-def in_words(view: RunView, rough: bool = False) -> ComparisonText:
+def comparison_in_words(view: RunView, rough: bool = False) -> ComparisonText:
     """Tabulate each scenario's changes from the baseline, with the margins of 95% intervals."""
     rows = []
     for _, row in cost_effectiveness(view.totals).iterrows():
@@ -69,7 +69,7 @@ def frontier_in_words(frontier: pd.DataFrame, rough: bool = False) -> pd.DataFra
     )
 
 
-def led_by_exact(view: RunView) -> ComparisonAndFrontierText:
+def exact_beside_simulated(view: RunView) -> ComparisonAndFrontierText:
     """Tabulate the exact figures if there are any, with a column of the simulation's beside."""
     table, frontier, note = _rough_tables(view.leading)
     if view.exact:
@@ -83,7 +83,7 @@ def led_by_exact(view: RunView) -> ComparisonAndFrontierText:
 
 
 def _rough_tables(view: RunView) -> ComparisonAndFrontierText:
-    comparison = in_words(view, rough=True)
+    comparison = comparison_in_words(view, rough=True)
     frontier = frontier_in_words(efficiency_frontier(view.totals), rough=True)
     return ComparisonAndFrontierText(comparison.table, frontier, comparison.note)
 
@@ -103,7 +103,7 @@ def _valuation_note(view: RunView) -> str:
     Changes from baseline over 2027-2099, discounted to 2027 at 3% a year. Costs are in EUR.
     Source of utilities and costs: none given.
     """
-    present_values = view.totals.qalys_and_costs.of(BASELINE)
+    present_values = view.totals.qalys_and_costs.present_values(BASELINE)
     valuation = present_values.valuation
     first_year = present_values.years[0]
     last_year = present_values.years[-1]
@@ -132,10 +132,10 @@ def headline(view: RunView, scenario: str) -> str:
     """
     if not can_compare(view):
         return ""
-    currency = view.totals.qalys_and_costs.of(BASELINE).valuation.currency
+    currency = view.totals.qalys_and_costs.present_values(BASELINE).valuation.currency
     comparison = _row_of(cost_effectiveness(view.totals), scenario)
     sentences = [_against_baseline(comparison, currency)]
-    if len(view.compared) > 1:
+    if len(view.compared_scenarios) > 1:
         place = _row_of(efficiency_frontier(view.totals), scenario)
         sentences.append(_place_on_frontier(place, currency))
     return " ".join(sentences)
@@ -167,7 +167,10 @@ def _place_on_frontier(row: pd.Series, currency: str) -> str:
     if pd.isna(row["icer"]) or row["compared_with"] == BASELINE:
         return f"Among all the scenarios it is {row['status']}."
     cost = _magnitude(row, "icer", currency)
-    return f"It is on the frontier, at {cost} a QALY over {wording.named(row['compared_with'])}."
+    return (
+        f"It is on the frontier, at {cost} a QALY over "
+        f"{wording.scenario_in_sentence(row['compared_with'])}."
+    )
 
 
 def _magnitude(row: pd.Series, column: str, unit: str) -> str:
@@ -190,7 +193,8 @@ def choice_in_words(acceptability: pd.DataFrame, information: pd.DataFrame) -> s
     best = row["best"]
     share_of_draws = acceptability.set_index("scenario")["probability"][best]
     return (
-        f"At {willingness_to_pay} a QALY, {wording.named(best)} has the highest expected net "
+        f"At {willingness_to_pay} a QALY, {wording.scenario_in_sentence(best)} has "
+        f"the highest expected net "
         f"benefit, and is the best in {share_of_draws:.0%} of the draws. Perfect information would "
         f"be worth {wording.rounded(row['evpi'])} "
         f"(standard error {wording.rounded(row['standard_error'])})."

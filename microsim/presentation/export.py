@@ -68,10 +68,10 @@ def _provenance(view: RunView) -> pd.DataFrame:
         footnotes.scaling(view),
         *footnotes.run_warnings(view),
     ]
-    rows = [(key, view.keys.get(key)) for key in ("title", "description", "inputs")]
+    rows = [(key, view.model_data.get(key)) for key in ("title", "description", "inputs")]
     rows.append(("run", footnotes.method(view)))
     rows.append(("notes", overview.wrapped(notes)))
-    rows += [("source", source) for source in view.keys.get("sources", ())]
+    rows += [("source", source) for source in view.model_data.get("sources", ())]
     return pd.DataFrame([(item, text) for item, text in rows if text], columns=["item", "text"])
 
 

@@ -34,7 +34,7 @@ def first_differences(view: RunView) -> str:
     names_by_year: dict[int, list[str]] = {}
     for scenario, year in view.differs_from.items():
         if year is not None:
-            names_by_year.setdefault(year, []).append(wording.named(scenario))
+            names_by_year.setdefault(year, []).append(wording.scenario_in_sentence(scenario))
 
     sentences = []
     for year, names in sorted(names_by_year.items()):
@@ -53,7 +53,7 @@ def exactness(view: RunView) -> str:
         "Exact figures are those of the compartment equations: the average of endlessly many "
         "replications."
     )
-    if view.totals.model.model.continuous_traits:
+    if view.totals.run_model.model.continuous_traits:
         text += " They approximate each continuous trait by a few values."
     return text
 
@@ -69,7 +69,7 @@ def noise(view: RunView) -> str:
 
 def scaling(view: RunView) -> str:
     """Say why no scenario gains life-years, if all are scaled to one population."""
-    if not (view.fixes_population and view.compared):
+    if not (view.fixes_population and view.compared_scenarios):
         return ""
     return (
         "Each scenario is scaled to the same population, so life-years hardly change; "
@@ -96,7 +96,8 @@ def disagreement_warnings(view: RunView) -> list[str]:
             if simulated.margin > 0 and abs(simulated.value - expected) > allowance:
                 return [
                     f"Warning: the simulation's {TOTAL_LABELS[outcome].lower()} under "
-                    f"{wording.named(scenario)} are further from the exact figure than noise "
+                    f"{wording.scenario_in_sentence(scenario)} are further from the "
+                    f"exact figure than noise "
                     "explains, so trust neither until microsim check has compared them."
                 ]
     return []

@@ -86,12 +86,12 @@ class TraitBreakdown:
                 lines.append(self._gap_in_words(outcome, gap_levels, scenarios))
         if not lines:
             return ""
-        heading = f"By {self._trait}, under {wording.named(leading.scenarios[0])}:"
+        heading = f"By {self._trait}, under {wording.scenario_in_sentence(leading.scenarios[0])}:"
         return "\n".join([heading, *lines])
 
     def _records_past_use(self) -> bool:
         """Whether the trait changes along with a product's status, so its gaps are no disparity."""
-        for transition in self._view.leading.keys.get("transitions", ()):
+        for transition in self._view.leading.model_data.get("transitions", ()):
             changed = transition["to"]
             if self._trait in changed and any(name in changed for name in self._view.products):
                 return True
@@ -109,10 +109,10 @@ class TraitBreakdown:
         size = f"a gap of {_magnitude(outcome, *gap)}" if gap.value != 0 else "no gap"
         sentences = [f"{outcome.name}: {highest} and {lowest}, {size}."]
         for scenario in scenarios:
-            if scenario in leading.compared:
+            if scenario in leading.compared_scenarios:
                 change = _mean_or_change(leading, outcome, gaps, scenario)
                 effect = _effect_on_gap(outcome, gap.value, change)
-                sentences.append(f"{wording.named(scenario)} {effect}.")
+                sentences.append(f"{wording.scenario_in_sentence(scenario)} {effect}.")
         return " ".join(sentences)
 
     def _level_in_words(self, outcome: _OutcomeByLevel, level: int) -> str:
@@ -160,7 +160,7 @@ class TraitBreakdown:
 
     def _life_expectancy(self, view: RunView, year: int) -> _OutcomeByLevel:
         age = 0
-        if self._trait in view.totals.model.changing:
+        if self._trait in view.totals.run_model.changing_categories:
             age = min(_SETTLED_AGE, view.axes.max_age)
         years_left = LifeExpectancy(view.totals, [self._trait], {"year": year, "age": age}).values()
         name = f"Life expectancy at {age or 'birth'}, {year}"
@@ -194,7 +194,7 @@ def _cells(view: RunView, outcome: _OutcomeByLevel, values: Floats, is_gap: bool
     cells = []
     for scenario in view.scenarios:
         value, margin = _mean_or_change(view, outcome, values, scenario)
-        is_difference = is_gap or scenario in view.compared
+        is_difference = is_gap or scenario in view.compared_scenarios
         cells.append(outcome.number_format(value, margin, signed=is_difference))
     return cells
 
@@ -221,7 +221,7 @@ def _mean_or_change(
 ) -> ValueAndMargin:
     """Average values by [scenario, replication]. A compared scenario gives its change."""
     by_replication = values[view.scenarios.index(scenario)]
-    if scenario in view.compared:
+    if scenario in view.compared_scenarios:
         by_replication = by_replication - values[0]
     rounding_error = ROUNDING * np.nan_to_num(abs(outcome.values)).max()
     by_replication = np.where(abs(by_replication) < rounding_error, 0, by_replication)

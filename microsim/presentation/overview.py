@@ -13,7 +13,7 @@ _TERMINAL_WIDTH = 100
 _COLUMN_GAP = "   "
 
 
-def text(view: RunView) -> str:
+def as_text(view: RunView) -> str:
     """Write the overview for a terminal. Scenarios that do not fit across it go on below."""
     table = overview_table.full_table(view)
     aligned_tables = [_aligned(table[columns]) for columns in _columns_that_fit(view, table)]
@@ -21,7 +21,7 @@ def text(view: RunView) -> str:
     return "\n\n".join([heading, *aligned_tables, _footnotes(view)]).strip()
 
 
-def html(view: RunView) -> str:
+def as_html(view: RunView) -> str:
     """Write the overview for a notebook or a web page. All of the user's text is escaped."""
     table = overview_table.full_table(view)
     table = table.rename(columns=lambda heading: heading.replace("\n", ", "))

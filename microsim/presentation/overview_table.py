@@ -78,7 +78,9 @@ def exact_beside_simulated(
 
 def headings(view: RunView) -> list[str]:
     """The heading of each scenario's column, such as "baseline" or "tax (change)"."""
-    return [f"{name} (change)" if name in view.compared else name for name in view.scenarios]
+    return [
+        f"{name} (change)" if name in view.compared_scenarios else name for name in view.scenarios
+    ]
 
 
 def columns_by_scenario(view: RunView, table: pd.DataFrame) -> list[list[str]]:
@@ -108,14 +110,14 @@ def _rows(view: RunView) -> list[_OverviewRow]:
 
     for outcome, label in _VALUATION_LABELS.items():
         if view.has_outcome(outcome):
-            valued_years = view.totals.qalys_and_costs.of(view.scenarios[0]).years
+            valued_years = view.totals.qalys_and_costs.present_values(view.scenarios[0]).years
             period = f"{valued_years[0]}-{valued_years[-1]}"
             rows.append(_OverviewRow(f"{label}, {period}", outcome, view.axes.end_year))
     return rows
 
 
 def _cell(view: RunView, row: _OverviewRow, scenario: str, totals_since: int) -> str:
-    is_change = scenario in view.compared
+    is_change = scenario in view.compared_scenarios
     if row.year is None:
         value, margin = view.total(row.outcome, scenario, is_change=is_change, since=totals_since)
     else:

@@ -27,7 +27,7 @@ from microsim.model.description import ADULT_AGE
 from microsim.model.scenarios import BASELINE
 from microsim.ndarrays import Array
 from microsim.outcomes.definitions import LIFE_EXPECTANCY
-from microsim.outcomes.equations import EXACT, require_exact_figures, solved
+from microsim.outcomes.equations import EXACT_OPTIONS, exact_totals, require_exact_figures
 from microsim.outcomes.estimates import ROUNDING
 from microsim.outcomes.selection import Selection, prevalence_ages
 from microsim.outcomes.summary import summarise
@@ -81,7 +81,7 @@ class RunView:
         self.replications = totals.replications
         self.is_exact = totals.is_exact
         self.products = list(model.products if isinstance(model, Model) else model["products"])
-        self.compared = self.scenarios[1:] if BASELINE in self.scenarios else ()
+        self.compared_scenarios = self.scenarios[1:] if BASELINE in self.scenarios else ()
         self.adult_ages = prevalence_ages(self.axes.max_age)
         self.adults_or_people = "adults" if self.axes.max_age >= ADULT_AGE else "people"
         # By the year from which they count, then by outcome and scenario.
@@ -90,7 +90,7 @@ class RunView:
     # The model
 
     @cached_property
-    def keys(self) -> PlainData:
+    def model_data(self) -> PlainData:
         """The model as plain data, with the keys of a model file.
 
         This converts every table, so the properties below read the model itself where they can.
@@ -101,7 +101,7 @@ class RunView:
     def title(self) -> str:
         if isinstance(self._model, Model):
             return self._model.title
-        return self.keys.get("title", "")
+        return self.model_data.get("title", "")
 
     @property
     def break_even(self) -> Mapping[str, Sequence[float]]:
@@ -124,7 +124,7 @@ class RunView:
         """The survey figures that the model gives for comparison."""
         return ObservedPrevalence(self._model, self.axes, self.products)
 
-    def scenario(self, name: str | None) -> str:
+    def chosen_scenario(self, name: str | None) -> str:
         """Check the name of a scenario and return it. None stands for the first scenario."""
         if name is None:
             return self.scenarios[0]
@@ -138,7 +138,7 @@ class RunView:
     def equations(self) -> "RunView":
         """The same scenarios, solved by the compartment equations."""
         notes = replace(self.notes, differs_from=self.differs_from)
-        return RunView(solved(self.totals), EXACT, self._model, notes)
+        return RunView(exact_totals(self.totals), EXACT_OPTIONS, self._model, notes)
 
     @cached_property
     def why_not_exact(self) -> str:
@@ -183,7 +183,9 @@ class RunView:
     @property
     def has_life_expectancy(self) -> bool:
         """Whether the last step has people of all ages, who are followed until they die."""
-        follows_whole_lives = self.totals.model.last_age_is_open or self.axes.max_age >= _LIFETIME
+        follows_whole_lives = (
+            self.totals.run_model.last_age_is_open or self.axes.max_age >= _LIFETIME
+        )
         by_year = self.series(LIFE_EXPECTANCY, self.scenarios[0])["value"]
         return follows_whole_lives and bool(np.isfinite(by_year[self.last_step]))
 
@@ -267,7 +269,7 @@ class RunView:
     @property
     def first_year(self) -> int:
         """The year from which totals count: the first in which any scenario changes anything."""
-        return self.first_year_of(*self.compared)
+        return self.first_year_of(*self.compared_scenarios)
 
     @property
     def period(self) -> str:
@@ -286,7 +288,7 @@ class RunView:
     @cached_property
     def differs_from(self) -> dict[str, int | None]:
         """For each compared scenario, the first year that is not as in the baseline, if any is."""
-        return {scenario: self._first_difference(scenario) for scenario in self.compared}
+        return {scenario: self._first_difference(scenario) for scenario in self.compared_scenarios}
 
     def _first_difference(self, scenario: str) -> int | None:
         """Look at the outcomes as well as the rates, which do not show what Python code changes."""
@@ -310,9 +312,9 @@ class RunView:
         if scenario in self.notes.differs_from:
             return self.notes.differs_from[scenario]
         # The oldest run folders do not record the year, so work it out from the scenario's rates.
-        run_model = self.totals.model
+        run_model = self.totals.run_model
         try:
-            if run_model.is_steered:  # `run_model.plan` refuses hooks and person classes.
+            if run_model.has_hooks_or_person:  # `run_model.plan` refuses hooks and person classes.
                 return Planner(run_model.model).plan(scenario).differs_from
             return run_model.plan(scenario).differs_from
         except InputError:

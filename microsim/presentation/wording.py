@@ -139,7 +139,7 @@ def _end_of_range(value: float) -> str:
     return f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
 
 
-def named(scenario: str) -> str:
+def scenario_in_sentence(scenario: str) -> str:
     """Write a scenario's name as it stands in a sentence: the baseline, or “tax” in quotes."""
     return "the baseline" if scenario == BASELINE else f"“{scenario}”"
 

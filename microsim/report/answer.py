@@ -20,7 +20,7 @@ _LIFE_OUTCOME_NAMES = {"life_years": "years of life", "years_of_life_lost": "yea
 
 def scenarios_to_tell(view: RunView) -> list[str]:
     """The scenarios that the answer is about. The baseline is one only if it was run alone."""
-    return list(view.compared or view.scenarios)
+    return list(view.compared_scenarios or view.scenarios)
 
 
 def featured_scenarios(view: RunView) -> list[str]:
@@ -30,7 +30,7 @@ def featured_scenarios(view: RunView) -> list[str]:
         return scenarios
 
     def deaths(scenario: str) -> float:
-        return view.leading.total(_DEATHS, scenario, is_change=bool(view.compared)).value
+        return view.leading.total(_DEATHS, scenario, is_change=bool(view.compared_scenarios)).value
 
     ranked = sorted(scenarios, key=deaths)
     return [ranked[0], ranked[-1]]
@@ -42,7 +42,7 @@ def why_featured(view: RunView) -> str:
     if count <= _MOST_FEATURED:
         return ""
     scenarios = f"{count} scenarios"
-    if view.compared:
+    if view.compared_scenarios:
         scenarios += " beside the baseline"
     return (
         f"Of the {scenarios}, these have the fewest and the most attributable deaths. "
@@ -52,14 +52,14 @@ def why_featured(view: RunView) -> str:
 
 def headline(view: RunView, scenario: str) -> str:
     """Say what a scenario changes if there is a baseline, or else what happens under it."""
-    if view.compared:
+    if view.compared_scenarios:
         return _changes_from_baseline(view.leading, scenario)
     return _projection(view.leading, scenario)
 
 
 def baseline_projection(view: RunView) -> str:
     """Say what happens under the baseline, if the headlines are changes from it."""
-    if not view.compared:
+    if not view.compared_scenarios:
         return ""
     return _projection(view.leading, view.scenarios[0])
 
@@ -72,7 +72,7 @@ def simulated_result(view: RunView, scenario: str) -> str:
     """
     if not view.exact:
         return ""
-    if view.compared:
+    if view.compared_scenarios:
         result = _changes_in_deaths_and_life(view, scenario)
     else:
         result = _with_interval(view.total(_DEATHS, scenario), "attributable deaths")
@@ -109,7 +109,8 @@ def _projection(view: RunView, scenario: str) -> str:
     """
     deaths = _with_interval(view.total(_DEATHS, scenario), "deaths")
     return wording.paragraph(
-        f"Under {wording.named(scenario)}, {deaths} from {view.first_year} to {view.last_step} "
+        f"Under {wording.scenario_in_sentence(scenario)}, {deaths} from "
+        f"{view.first_year} to {view.last_step} "
         f"are attributable to {wording.listed(view.products)}.",
         *(_use_of(view, product, scenario) for product in view.products),
         _life_expectancy(view, scenario),
@@ -123,7 +124,7 @@ def _changes_from_baseline(view: RunView, scenario: str) -> str:
     million more years of life from 2027 to the end of 2099. Counting all causes, it means 120,000
     fewer deaths. In 2100, 3.7% of adults use cigarettes, against 4.1% in the baseline.
     """
-    name = wording.named(scenario)
+    name = wording.scenario_in_sentence(scenario)
     value_for_money = cost_effectiveness.headline(view, scenario)
     if not _changes_anything(view, scenario):
         verdict = f"{name} makes no difference to use, deaths or life-years"
@@ -177,7 +178,7 @@ def _changes_in_deaths_and_life(view: RunView, scenario: str) -> str:
 def _life_expectancy(view: RunView, scenario: str) -> str:
     """Say, for example, "Life expectancy at birth in 2099 is 0.12 years longer."."""
     year = view.last_step
-    is_change = scenario in view.compared
+    is_change = scenario in view.compared_scenarios
     value, margin = view.series(LIFE_EXPECTANCY, scenario, is_change=is_change).loc[year]
     if not view.has_life_expectancy or math.isnan(value):
         return ""

@@ -39,7 +39,7 @@ def reproduction_page(table: pd.DataFrame, titles: Mapping[str, str]) -> Page:
     from microsim.charts.reproduction import published_figures
 
     page = Page("The published models, reproduced", "The papers' figures beside ours")
-    page.text(in_words(table), "answer")
+    page.text(headline(table), "answer")
     page.bullets(_KINDS_OF_FIGURE)
     page.figure(published_figures(table), "A mark for each figure that has a tolerance.")
     page.table(tally(table), "The number of figures.", numbers=VERDICTS)
@@ -55,7 +55,7 @@ def reproduction_page(table: pd.DataFrame, titles: Mapping[str, str]) -> Page:
     return page
 
 
-def in_words(table: pd.DataFrame) -> str:
+def headline(table: pd.DataFrame) -> str:
     """Count the figures that are reproduced, and say where the others are. For example:
 
     Of 50 figures with a tolerance, 47 are within it. Of the 20 predicted ones, 17 are. Missed: 2 in

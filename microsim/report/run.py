@@ -21,7 +21,7 @@ from microsim.report.assumptions import add_assumptions
 from microsim.report.page import Page
 from microsim.report.scenarios import scenario_in_brief
 from microsim.report.survey import add_survey
-from microsim.results.exact import leading
+from microsim.results.exact import results_shown_first
 from microsim.results.results import Results, view_of
 
 _MOST_COLUMNS = 4  # of figures, in one table
@@ -64,14 +64,14 @@ def write_report(results: Results, path: str | PathLike[str]) -> None:
     view = view_of(results)
     if Path(path).is_dir():
         raise InputError(f"{path} is a folder; name the file to write, such as report.html")
-    leading_results = leading(results)
+    leading_results = results_shown_first(results)
     breakdowns = {trait: TraitBreakdown(view, trait) for trait in categorical_traits(view)}
 
     page = Page(view.title or "Tobacco use and deaths", footnotes.method(view))
     _add_answer(page, view, breakdowns)
     _add_overview_table(page, view)
     _add_prevalence(page, leading_results)
-    if view.compared:
+    if view.compared_scenarios:
         _add_gains(page, leading_results)
     else:
         _add_deaths(page, leading_results)
@@ -84,7 +84,7 @@ def write_report(results: Results, path: str | PathLike[str]) -> None:
         _add_agreement(page, results)
     if view.options.histories:
         _add_lives(page, results)
-    add_assumptions(page, view.keys, view.scenarios)
+    add_assumptions(page, view.model_data, view.scenarios)
     page.text(f"Written by tobacco-microsim {version('tobacco-microsim')}.", "note")
     page.write(Path(path))
 
@@ -99,13 +99,13 @@ def _add_answer(page: Page, view: RunView, breakdowns: dict[str, TraitBreakdown]
     for scenario in featured:
         page.text(answer.headline(view, scenario), "answer")
         page.text(answer.simulated_result(view, scenario))
-        description = scenario_in_brief(view.keys, scenario)
+        description = scenario_in_brief(view.model_data, scenario)
         if description:
             page.text(f"{scenario}: {description}", "note")
     others = [name for name in answer.scenarios_to_tell(view) if name not in featured]
     if others:
         page.text("The other scenarios are:")
-        page.bullets(f"{name}: {scenario_in_brief(view.keys, name)}" for name in others)
+        page.bullets(f"{name}: {scenario_in_brief(view.model_data, name)}" for name in others)
 
     page.text(answer.baseline_projection(view))
     for breakdown in breakdowns.values():
@@ -114,8 +114,8 @@ def _add_answer(page: Page, view: RunView, breakdowns: dict[str, TraitBreakdown]
         page.text(paragraph)
     page.text(answer.uncertainty_note(view))
     page.text(footnotes.scaling(view))
-    if view.keys.get("inputs"):
-        page.text(f"Inputs: {view.keys['inputs']}")
+    if view.model_data.get("inputs"):
+        page.text(f"Inputs: {view.model_data['inputs']}")
 
 
 def _add_overview_table(page: Page, view: RunView) -> None:
@@ -148,7 +148,9 @@ def _add_table_in_parts(
         if start == 0 and show_first:
             page.table(part, numbers=columns)
         else:
-            names = wording.listed(wording.named(name) for name in view.scenarios[in_part])
+            names = wording.listed(
+                wording.scenario_in_sentence(name) for name in view.scenarios[in_part]
+            )
             page.table(part, f"{caption} for {names}", numbers=columns, folded=True)
 
 
@@ -178,11 +180,15 @@ def _add_gains(page: Page, results: Results) -> None:
     caption = f"Years lived beyond the baseline's, undiscounted. {footnotes.scaling(view)}"
     page.figure(charts.life_years_gained(results), caption)
 
-    for scenario in view.compared:
+    for scenario in view.compared_scenarios:
         table = _running_totals(view, scenario)
         first_year = view.first_year_of(scenario)
-        caption = f"Running totals under {wording.named(scenario)}, from {first_year}"
-        page.table(table, caption, numbers=table.columns[1:], folded=len(view.compared) > 1)
+        caption = (
+            f"Running totals under {wording.scenario_in_sentence(scenario)}, from {first_year}"
+        )
+        page.table(
+            table, caption, numbers=table.columns[1:], folded=len(view.compared_scenarios) > 1
+        )
 
 
 def _running_totals(view: RunView, scenario: str) -> pd.DataFrame:
@@ -218,7 +224,7 @@ def _add_groups(page: Page, view: RunView, breakdowns: dict[str, TraitBreakdown]
 
 def _add_cost_effectiveness(page: Page, view: RunView, leading_results: Results) -> None:
     page.section("Cost-effectiveness")
-    table, frontier, note = cost_effectiveness.led_by_exact(view)
+    table, frontier, note = cost_effectiveness.exact_beside_simulated(view)
     page.table(table, note, numbers=table.columns.drop(["Scenario", "Verdict"]))
     caption = "The frontier, cheapest first. Each cost per QALY is over the next cheaper on it."
     page.table(frontier, caption, numbers=["Cost per QALY"])
@@ -228,10 +234,10 @@ def _add_cost_effectiveness(page: Page, view: RunView, leading_results: Results)
 def _add_population(page: Page, results: Results) -> None:
     view = view_of(results)
     page.section("Population")
-    caption = f"Under {wording.named(view.scenarios[0])}, by single year of age."
+    caption = f"Under {wording.scenario_in_sentence(view.scenarios[0])}, by single year of age."
     if len(view.products) > 1:
         caption += " Former users have used some product, and now use none."
-    if view.keys["oldest"] == "open":
+    if view.model_data["oldest"] == "open":
         caption += f" The top bar holds everyone aged {view.axes.max_age} and over."
     page.figure(charts.pyramid(results), caption)
 
@@ -255,7 +261,8 @@ def _add_lives(page: Page, results: Results) -> None:
     page.section("Sampled lives")
     page.figure(
         charts.lives(results),
-        f"People under {wording.named(results.scenarios[0])}, drawn at random from those who ever "
+        f"People under {wording.scenario_in_sentence(results.scenarios[0])}, drawn "
+        f"at random from those who ever "
         "used a product (or from everyone, if users are too rare). A line starts on entering the "
         "model.",
     )

@@ -42,7 +42,8 @@ def add_survey(page: Page, results: Results) -> None:
     errors = (compared["model"] - compared["value"]).dropna().abs()
     if len(errors):
         page.text(
-            f"Under {wording.named(view.scenarios[0])}, the model is {100 * errors.mean():.1f} "
+            f"Under {wording.scenario_in_sentence(view.scenarios[0])}, the model is "
+            f"{100 * errors.mean():.1f} "
             f"percentage points from the survey on average, and {100 * errors.max():.1f} at most. "
             "If it was fitted to these figures (see the sources), that is no test of it."
         )

@@ -3,7 +3,7 @@
 from microsim.results.results import Results, view_of
 
 
-def leading(results: Results) -> Results:
+def results_shown_first(results: Results) -> Results:
     """Return the results that a report shows first.
 
     For a simulation, these are the compartment equations' exact results for the same scenarios. If
@@ -19,5 +19,5 @@ def leading(results: Results) -> Results:
     )
     # Share what is worked out already: the equations' summary, and the model as plain data.
     exact_results._view = exact_view
-    exact_view.keys = view.keys
+    exact_view.model_data = view.model_data
     return exact_results

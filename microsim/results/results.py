@@ -87,7 +87,7 @@ class Results:
         """The model that was run. For a loaded run, it is rebuilt when first asked for."""
         if not isinstance(self._model, Model):
             assert isinstance(self._store, RunFolder)
-            self._model = manifest.model(self._store.manifest | {"model": self._model})
+            self._model = manifest.model_of(self._store.manifest | {"model": self._model})
         return self._model
 
     @property
@@ -139,7 +139,7 @@ class Results:
         Returns:
             Text with a line for each event, giving the year, the age and the person's statuses.
         """
-        piece = Piece(self._view.scenario(scenario or None), replication)
+        piece = Piece(self._view.chosen_scenario(scenario or None), replication)
         return timelines.timeline(self._histories_folder(piece), piece, person)
 
     @plain_keywords
@@ -364,10 +364,10 @@ class Results:
         return self._store
 
     def __repr__(self) -> str:
-        return overview.text(self._view)
+        return overview.as_text(self._view)
 
     def _repr_html_(self) -> str:
-        return overview.html(self._view)
+        return overview.as_html(self._view)
 
 
 def view_of(results: Results) -> RunView:

@@ -59,7 +59,7 @@ class RunFolder:
     """
 
     def __init__(self, path: Path, manifest: Manifest) -> None:
-        options = manifests.options(manifest)
+        options = manifests.options_of(manifest)
         self.path = path
         self.manifest = manifest
         self.axes = Axes(**manifest["axes"])
@@ -90,7 +90,7 @@ class RunFolder:
         folder = cls.read(path)
         if not folder.manifest["complete"]:
             raise InputError(f"{path} holds an unfinished run; finish it with --resume")
-        faults = folder.faults(thorough=False)
+        faults = folder.damaged_files(thorough=False)
         if faults:
             raise _damage_error(faults)
         return folder
@@ -134,7 +134,7 @@ class RunFolder:
         if damaged:
             raise _damage_error([self.file(entry, piece) for piece in damaged])
 
-    def faults(self, thorough: bool) -> list[Path]:
+    def damaged_files(self, thorough: bool) -> list[Path]:
         """The files of a finished run that are missing or damaged, as `is_intact` judges them."""
         if self.missing() or self.digest() != self.manifest["digests"].get("results"):
             return [self.path / JOURNAL]

@@ -80,7 +80,7 @@ class RunNotes:
     differs_from: Mapping[str, int | None] = field(default_factory=dict)
 
 
-def describe(
+def new_manifest(
     model: Model, options: Options, axes: Axes, weight: float, notes: RunNotes
 ) -> Manifest:
     """The manifest of a run that is about to begin."""
@@ -140,33 +140,33 @@ def _check(parsed: KeyValue) -> None:
     for key, wanted_type in _TYPES_OF_KEYS.items():
         if not isinstance(parsed[key], wanted_type):
             raise KeyError(key)
-    run_options = options(parsed)
+    run_options = options_of(parsed)
     Axes(**parsed["axes"])
     if "weight" not in parsed:
         raise KeyError("weight")
-    notes(parsed)
+    notes_of(parsed)
     if not (run_options.replications and run_options.scenarios and parsed["digests"]["inputs"]):
         raise ValueError
 
 
-def choices(manifest: Manifest) -> dict[str, KeyValue]:
+def choices_of(manifest: Manifest) -> dict[str, KeyValue]:
     """The options that decided a run's results, as keywords of `Options`."""
     return {**manifest["options"], "seed": manifest["seed"]}
 
 
-def options(manifest: Manifest) -> Options:
+def options_of(manifest: Manifest) -> Options:
     """The options that decided a run's results."""
-    return Options(**choices(manifest))
+    return Options(**choices_of(manifest))
 
 
-def notes(manifest: Manifest) -> RunNotes:
+def notes_of(manifest: Manifest) -> RunNotes:
     """A run's warnings, and when its scenarios differ. Format 1 recorded neither."""
     if manifest["format_version"] > 1:
         return RunNotes(**manifest["notes"])
     return RunNotes()
 
 
-def model(manifest: Manifest) -> Model:
+def model_of(manifest: Manifest) -> Model:
     """Rebuild the model that was run."""
     if manifest["code"]:
         places = ", ".join(manifest["code"])
@@ -198,7 +198,7 @@ def differences(old: Manifest, new: Manifest) -> list[str]:
 
 
 def _settings_to_compare(manifest: Manifest) -> dict[str, KeyValue]:
-    settings = choices(manifest)
+    settings = choices_of(manifest)
     settings["replications"] = None  # A run may be resumed with more of them.
     settings[f"{_PACKAGE}'s version"] = manifest["packages"].get(_PACKAGE)
     return settings

@@ -10,7 +10,7 @@ import numpy as np
 
 from microsim.ndarrays import Floats
 from microsim.tables.cells import Cell, fold, is_missing
-from microsim.tables.numbers import readings
+from microsim.tables.numbers import readings_by_decimal_mark
 
 # "refused", "don't know/not sure", "not in universe", "prefer not to say"
 _NO_ANSWER = re.compile(
@@ -36,7 +36,7 @@ def is_no_answer(cell: Cell) -> bool:
 
 def plain_number(cell: Cell) -> float:
     """Return the number in a cell, or NaN if it has none or its comma can be read in two ways."""
-    by_decimal_mark = readings(cell)
+    by_decimal_mark = readings_by_decimal_mark(cell)
     has_two_readings = len(set(by_decimal_mark.values())) > 1
     if has_two_readings and isinstance(cell, str) and "," in cell:
         return np.nan

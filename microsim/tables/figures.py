@@ -10,7 +10,7 @@ from typing import NamedTuple
 from microsim.ndarrays import Array
 from microsim.tables.cells import Cell, fold, quote
 from microsim.tables.frame import Frame, cell_array
-from microsim.tables.numbers import readings
+from microsim.tables.numbers import readings_by_decimal_mark
 from microsim.tables.table import Schema
 
 _FLAG = (
@@ -42,7 +42,7 @@ def is_gap(cell: Cell) -> bool:
 
 def is_figure(cell: Cell) -> bool:
     """Return whether a cell is a number, with or without a flag or an interval, or a gap."""
-    return bool(readings(_split_figure(cell).value)) or is_gap(cell)
+    return bool(readings_by_decimal_mark(_split_figure(cell).value)) or is_gap(cell)
 
 
 def with_plain_figures(frame: Frame, schema: Schema) -> Frame:

@@ -57,7 +57,7 @@ class Frame:
             vary, are then expected, and are dropped without the user's asking.
         value_name: What the file calls the values, such as "qx".
         unit: The unit of the values, if the layout implies one.
-        labels: Texts that describe every row, and so may give the unit: `value_name`, the entries
+        descriptions: Texts about every row, which may give the unit: `value_name`, the entries
             that were selected, and the cells of columns that never varied.
         spare_columns: Columns that belong to the layout, and are dropped without complaint.
         warnings: The warnings so far about how the table was read.
@@ -72,7 +72,7 @@ class Frame:
     is_official: bool = False
     value_name: str = ""
     unit: str | None = None
-    labels: tuple[str, ...] = ()
+    descriptions: tuple[str, ...] = ()
     spare_columns: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
@@ -139,7 +139,7 @@ class Frame:
         return replace(self, columns={**self.columns, name: cells})
 
     def with_label(self, cell: Cell) -> Self:
-        return replace(self, labels=(*self.labels, str(cell)))
+        return replace(self, descriptions=(*self.descriptions, str(cell)))
 
     def with_warnings(self, *warnings: str) -> Self:
         return replace(self, warnings=(*self.warnings, *warnings))

@@ -44,7 +44,7 @@ _THOUSANDS_SEPARATOR = {
 }
 
 
-def readings(cell: Cell) -> dict[str, float]:
+def readings_by_decimal_mark(cell: Cell) -> dict[str, float]:
     """Return the number that a cell is under each decimal mark that makes sense of it.
 
     So "1,234" gives `{".": 1234, ",": 1.234}`, "0,5" gives `{",": 0.5}`, and a word gives `{}`.
@@ -162,7 +162,7 @@ def _parse_plain_column(frame: Frame, column: str, decimal: str | None) -> Float
     first_with_point = next(cells_with_point, None)
     if first_with_point is None:
         return numbers
-    if not decimal and len(readings(first_with_point)) == 1:
+    if not decimal and len(readings_by_decimal_mark(first_with_point)) == 1:
         return numbers
     return None
 
@@ -171,7 +171,7 @@ class _NumberStyle:
     """How one column writes its numbers, judged from its cells that have only one reading."""
 
     def __init__(self, cells: Iterable[Cell], decimal: str | None, point_is_decimal: bool) -> None:
-        self._readings = {cell: readings(cell) for cell in set(cells)}
+        self._readings = {cell: readings_by_decimal_mark(cell) for cell in set(cells)}
         self._decimal = decimal
         self._point_is_decimal = point_is_decimal
 

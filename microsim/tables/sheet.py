@@ -24,7 +24,7 @@ from microsim.tables.cells import cell_text, match_band, name_key
 from microsim.tables.figures import is_figure
 from microsim.tables.footnotes import end_of_table
 from microsim.tables.frame import Frame, distinct_name
-from microsim.tables.numbers import readings
+from microsim.tables.numbers import readings_by_decimal_mark
 from microsim.tables.spreadsheet_errors import describe_error, is_error
 from microsim.tables.vocabulary import Vocabulary
 
@@ -161,7 +161,11 @@ class Sheet:
 def _is_all_data(row: Array, vocabulary: Vocabulary) -> bool:
     """Return whether a row has several cells, all of them data, and ends with a number."""
     cells = row[row != ""]
-    return len(cells) > 1 and all(map(vocabulary.is_data, cells)) and bool(readings(cells[-1]))
+    return (
+        len(cells) > 1
+        and all(map(vocabulary.is_data, cells))
+        and bool(readings_by_decimal_mark(cells[-1]))
+    )
 
 
 def _filler_positions(body: Array, header: Array) -> list[int]:

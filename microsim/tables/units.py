@@ -49,7 +49,7 @@ def unit_warnings(frame: Frame, unit: str | None, values: Floats) -> list[str]:
 
     `values` have been converted from `unit` already.
     """
-    descriptions = frame.titles + frame.labels
+    descriptions = frame.titles + frame.descriptions
     if not unit:
         stated_unit = _unit_stated_in(descriptions, frame)
         if stated_unit:
@@ -68,7 +68,7 @@ def unit_warnings(frame: Frame, unit: str | None, values: Floats) -> list[str]:
 
 def _unit_of_official_table(frame: Frame) -> str | None:
     """Return a statistical office's words or code for the unit, from any title or label."""
-    descriptions = frame.titles + frame.labels
+    descriptions = frame.titles + frame.descriptions
     stated_unit = _unit_stated_in(descriptions, frame)
     if stated_unit:
         return stated_unit

@@ -145,7 +145,9 @@ class CaseRunner:
         model = self._apply_values(self.model, case.values)
         experiment = Experiment(model, self.options)
         first = case.first_replication
-        store = experiment.stored(range(first, first + experiment.replications), Slot(threads))
+        store = experiment.simulate_into_store(
+            range(first, first + experiment.replications), Slot(threads)
+        )
         results = Results(store, experiment.options, experiment.life_expectancy, model)
 
         values = np.array([quantity.values(results) for quantity in self.quantities.values()])

@@ -24,7 +24,7 @@ from microsim.model.distributions import TAILS
 from microsim.model.joint import Joint
 from microsim.ndarrays import Array, Floats
 from microsim.tables import Table
-from microsim.uncertainty.members import CurveValues, Member, Path, Single, numbers_of
+from microsim.uncertainty.members import CurveValues, Member, RandomWalk, SingleNumber, numbers_of
 
 _HASH_BITS = 64
 _RANK_BITS = 52  # With the half that is added to them, this is all that a float holds exactly.
@@ -51,9 +51,9 @@ class UncertainInput:
         label: What the outputs call the input as a whole.
         labels: What the outputs call each of its numbers.
         name: The text that is hashed to give its ranks.
-        mean: The mean of its scores, by [score].
-        root: A square root of the covariance of its scores, by [score, normal].
-        stored: A fit's posterior draws of the scores, by [draw, score], or None. If there are any,
+        score_means: The mean of its scores, by [score].
+        covariance_root: A square root of the covariance of its scores, by [score, normal].
+        stored_draws: A fit's posterior scores, by [draw, score], or None. If there are any,
             they are used in place of the multivariate normal distribution.
     """
 
@@ -63,34 +63,34 @@ class UncertainInput:
         """Give one member alone, or the members of a joint group with its name and description."""
         self.members = members
         self.group = group
-        self.is_single = group is None and isinstance(members[0], Single)
+        self.is_single = group is None and isinstance(members[0], SingleNumber)
         self.label = members[0].label if group is None else f"{name} (joint)"
         self.labels = [label for member in members for label in member.labels]
         self.name = members[0].name if self.is_single else self.label
 
-        self.mean: Array = np.zeros(len(self.labels))
-        self.stored: Floats | None = None
+        self.score_means: Array = np.zeros(len(self.labels))
+        self.stored_draws: Floats | None = None
         if group is None:
-            self.root = _symmetric_square_root(members[0].covariance)
+            self.covariance_root = _symmetric_square_root(members[0].covariance)
         else:
             sds = np.reshape(group.sds or 1.0, (-1, 1))
-            self.root = sds * _symmetric_square_root(group.correlations.values)
+            self.covariance_root = sds * _symmetric_square_root(group.correlations.values)
             if group.means:
-                self.mean = np.array(group.means)
+                self.score_means = np.array(group.means)
             if group.draws is not None:
-                self.stored = group.draws.values
+                self.stored_draws = group.draws.values
 
     def rank(self, seed: int, draw: int, attempt: int) -> float:
         """Return a draw's rank. A later attempt gets a new one, unless the input is single."""
         if attempt > 0 and not self.is_single:
             return rank_of(seed, draw, f"{self.name} {attempt}")
-        if self.stored is not None:
+        if self.stored_draws is not None:
             # Take the stored draws in turn from a random start, so that none recurs until it must.
             start = rank_of(seed, 0, self.name)
-            return (start + draw / len(self.stored)) % 1
+            return (start + draw / len(self.stored_draws)) % 1
         return rank_of(seed, draw, self.name)
 
-    def at(self, ranks: Floats) -> Floats:
+    def numbers_at_ranks(self, ranks: Floats) -> Floats:
         """Return the numbers for each rank: by [rank] for a single input, or else [rank, number].
 
         A single input's number is the quantile at that rank. For any other input the rank has no
@@ -100,15 +100,17 @@ class UncertainInput:
 
         if self.is_single:
             return self.members[0].numbers(ndtri(ranks))
-        if self.stored is not None:
-            rows = (ranks * len(self.stored)).astype(int)
-            return numbers_of(self.members, self.stored[rows])
+        if self.stored_draws is not None:
+            rows = (ranks * len(self.stored_draws)).astype(int)
+            return numbers_of(self.members, self.stored_draws[rows])
 
         normals = []  # [rank][normal]
         for rank in ranks:
             seed = int(rank * 2 ** (_RANK_BITS + 1))  # Every bit of the rank, as a whole number.
-            normals.append(np.random.default_rng(seed).standard_normal(len(self.mean)))
-        return numbers_of(self.members, self.mean + np.array(normals) @ self.root.T)
+            normals.append(np.random.default_rng(seed).standard_normal(len(self.score_means)))
+        return numbers_of(
+            self.members, self.score_means + np.array(normals) @ self.covariance_root.T
+        )
 
     def intervals(self) -> Floats:
         """Return each number's 95% interval, by [end, number].
@@ -117,12 +119,12 @@ class UncertainInput:
         """
         from scipy.special import ndtri
 
-        score_sds = np.linalg.norm(self.root, axis=1)
-        return numbers_of(self.members, self.mean + np.outer(ndtri(TAILS), score_sds))
+        score_sds = np.linalg.norm(self.covariance_root, axis=1)
+        return numbers_of(self.members, self.score_means + np.outer(ndtri(TAILS), score_sds))
 
-    def values(self, normals: Floats) -> dict[str, float]:
+    def numbers_at_normals(self, normals: Floats) -> dict[str, float]:
         """Return the input's numbers, by label, for one set of normals."""
-        numbers = numbers_of(self.members, self.mean + self.root @ normals)
+        numbers = numbers_of(self.members, self.score_means + self.covariance_root @ normals)
         return dict(zip(self.labels, numbers.tolist(), strict=True))
 
 
@@ -139,7 +141,7 @@ class UncertainInputs(list[UncertainInput]):
         for name in model.uncertainty:
             if name in names or any(name in group.inputs for group in groups):
                 with problems.at(f"uncertainty.{name}"):
-                    singles[name] = Single(model, name)
+                    singles[name] = SingleNumber(model, name)
         problems.raise_any()
         curves: dict[str, Member] = {}
         for name in model.curves:
@@ -158,7 +160,7 @@ class UncertainInputs(list[UncertainInput]):
 
         # Each remaining member is an input of its own, unless it has no spread.
         paths = [
-            Path(model, name)
+            RandomWalk(model, name)
             for name, curve in model.curves.items()
             if name in names and curve.wander
         ]
@@ -188,7 +190,9 @@ class UncertainInputs(list[UncertainInput]):
 
     def at(self, ranks: Floats) -> list[dict[str, float]]:
         """Return the numbers, by label, for each row of ranks by [row, input]."""
-        by_input = [uncertain.at(ranks[:, index]) for index, uncertain in enumerate(self)]
+        by_input = [
+            uncertain.numbers_at_ranks(ranks[:, index]) for index, uncertain in enumerate(self)
+        ]
         numbers = np.column_stack(by_input)  # [row, number]
         labels = [label for uncertain in self for label in uncertain.labels]
         return [dict(zip(labels, row, strict=True)) for row in numbers.tolist()]
@@ -198,7 +202,7 @@ class UncertainInputs(list[UncertainInput]):
         parameters = {}
         tables: dict[str, Table] = {}
         # Single members go last, so that a factor on a curve multiplies the curve's drawn values.
-        for member in sorted(self.members, key=lambda member: isinstance(member, Single)):
+        for member in sorted(self.members, key=lambda member: isinstance(member, SingleNumber)):
             if member.labels[0] not in numbers:
                 continue
             if member.name in model.parameters:

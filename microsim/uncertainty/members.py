@@ -25,7 +25,7 @@ from microsim.ndarrays import Floats
 from microsim.tables import OPEN, Table
 
 
-class Single:
+class SingleNumber:
     """One entry of a model's `[uncertainty]`, which has one standard normal score.
 
     The score becomes the value that has the same rank in the entry's distribution, which is inverse
@@ -133,7 +133,7 @@ class CurveValues:
         return {self.name: tables[self.name].with_values(numbers)}
 
 
-class Path:
+class RandomWalk:
     """A random walk that is added to a curve, on the curve's scale, after its last steady year.
 
     There is an independent score for each year, which is that year's step in standard deviations.
@@ -166,7 +166,7 @@ class Path:
         return {self.label: Table(self.label, rows, values, {"year": self._year_bands})}
 
 
-Member = Single | CurveValues | Path
+Member = SingleNumber | CurveValues | RandomWalk
 
 
 def numbers_of(members: Sequence[Member], scores: Floats) -> Floats:

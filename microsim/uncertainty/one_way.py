@@ -24,7 +24,7 @@ from microsim.outcomes.estimates import estimate
 from microsim.results.quantity import Quantity
 from microsim.uncertainty.cases import Case, CaseRunner
 from microsim.uncertainty.inputs import UncertainInput, UncertainInputs
-from microsim.uncertainty.members import Path
+from microsim.uncertainty.members import RandomWalk
 
 # The step of a finite difference, in standard deviations. Simulation noise would swamp a small one.
 _STEP_IF_EXACT = 0.01
@@ -142,8 +142,8 @@ def _cases_at_ends(runner: CaseRunner, inputs: UncertainInputs) -> tuple[list[Ca
         positions = []
         for direction in directions:
             positions.append(len(cases))
-            cases.append(Case(inputs[index].values(lower_end * direction)))
-            cases.append(Case(inputs[index].values(upper_end * direction)))
+            cases.append(Case(inputs[index].numbers_at_normals(lower_end * direction)))
+            cases.append(Case(inputs[index].numbers_at_normals(upper_end * direction)))
         lower_cases[:, index] = positions  # A single input has one, which all the quantities share.
     return cases, lower_cases
 
@@ -175,8 +175,8 @@ def _steepest_directions(runner: CaseRunner, inputs: UncertainInputs) -> list[Fl
     for index, basis in bases.items():
         uncertain = inputs[index]
         centre_cases[index] = len(cases)
-        cases.append(Case(uncertain.values(np.zeros(len(uncertain.mean)))))
-        cases += [Case(uncertain.values(step * vector)) for vector in basis]
+        cases.append(Case(uncertain.numbers_at_normals(np.zeros(len(uncertain.score_means)))))
+        cases += [Case(uncertain.numbers_at_normals(step * vector)) for vector in basis]
     values = runner.run_all(cases).mean(axis=0).T  # [case, quantity]
 
     for index, basis in bases.items():
@@ -194,8 +194,8 @@ def _orthonormal_basis(uncertain: UncertainInput) -> Floats:
     There is usually one for each normal. Neighbouring years of a random walk matter alike, so to
     save runs they move together, in stretches of 1, 3, 5, 7... years.
     """
-    positions = np.arange(len(uncertain.mean))
-    is_random_walk = isinstance(uncertain.members[0], Path)
+    positions = np.arange(len(uncertain.score_means))
+    is_random_walk = isinstance(uncertain.members[0], RandomWalk)
     vector_of_normal = np.sqrt(positions).astype(int) if is_random_walk else positions
     is_moved = vector_of_normal == np.unique(vector_of_normal)[:, None]  # [vector, normal]
     return is_moved / np.sqrt(is_moved.sum(axis=1, keepdims=True))

@@ -23,7 +23,7 @@ from microsim.model.present_values import PresentValues
 from microsim.model.valuation import VALUED
 from microsim.ndarrays import Floats
 from microsim.outcomes.definitions import VALUED_OUTCOMES
-from microsim.presentation.wording import named
+from microsim.presentation.wording import scenario_in_sentence
 from microsim.results.quantity import Quantity
 from microsim.uncertainty.cases import Case, CaseResult, CaseRunner, quantities_by_label
 from microsim.uncertainty.inputs import UncertainInput, UncertainInputs
@@ -288,9 +288,10 @@ def _notes_on_joint_group(uncertain: UncertainInput, model: Model, draws: int) -
     """Say if a fitted group has too few stored draws, or is only partly drawn."""
     if uncertain.group is None:
         return
-    if uncertain.stored is not None and draws > len(uncertain.stored):
+    if uncertain.stored_draws is not None and draws > len(uncertain.stored_draws):
         yield (
-            f"Note: {uncertain.label} holds {len(uncertain.stored):,} draws, which are used over "
+            f"Note: {uncertain.label} holds {len(uncertain.stored_draws):,} draws, "
+            f"which are used over "
             "again, so the standard error is too small. For more, fit with a larger --draws."
         )
     whole_group = model.joint[uncertain.label.removesuffix(" (joint)")]
@@ -308,7 +309,10 @@ def _notes_on_parameters(uncertain: UncertainInput, runner: CaseRunner) -> Itera
     lower_ends, upper_ends = uncertain.intervals()
     for name, lower, upper in zip(uncertain.labels, lower_ends, upper_ends, strict=True):
         for scenario in runner.scenarios_that_set(name):
-            yield f"Note: {named(scenario)} sets {name}, and keeps that value in every draw."
+            yield (
+                f"Note: {scenario_in_sentence(scenario)} sets {name}, and keeps "
+                f"that value in every draw."
+            )
         if name in parameters and not lower <= parameters[name] <= upper:
             yield (
                 f"Note: the model has {name} = {parameters[name]:g}, but 95% of its "

@@ -6,7 +6,7 @@ import pytest
 
 import microsim
 from microsim import ModelWarning
-from microsim.experiments.corrections import misleading
+from microsim.experiments.corrections import warnings_for
 from tests.builders import move, solve, table, toy
 
 PHASED = {"kind": "price-rise", "start_year": 2001, "rise": 1, "old_price": 7, "phase_in": 3}
@@ -61,7 +61,7 @@ def test_years_of_life_lost_are_touched_if_mortality_reads_a_trait(
         mortality=toy().mortality.replace(never_user=never_user),
     )
     manifest = json.loads((as_of_old(model, tmp_path / "run") / "manifest.json").read_text())
-    assert ("years of life lost" in str(misleading(manifest))) == is_touched
+    assert ("years of life lost" in str(warnings_for(manifest))) == is_touched
 
 
 @pytest.mark.parametrize("year", [2000, 2001])
@@ -69,4 +69,4 @@ def test_a_stored_later_start_of_us_is_known(year, tmp_path):
     people = {"initial": table("sex age", ("male", 5, 282_158_336))}
     model = toy(order="death-first", start_year=year, population=people)
     manifest = json.loads((as_of_old(model, tmp_path / "run") / "manifest.json").read_text())
-    assert ("a later start" in str(misleading(manifest))) == (year > 2000)
+    assert ("a later start" in str(warnings_for(manifest))) == (year > 2000)

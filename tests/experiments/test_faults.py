@@ -11,7 +11,7 @@ import microsim
 from microsim import InputError
 from microsim.engines.options import Options
 from microsim.experiments.experiment import Experiment
-from microsim.experiments.writing import Writer
+from microsim.experiments.writing import RunWriter
 from microsim.storage import journal, parquet
 from microsim.storage.folder import JOURNAL
 from microsim.workers.pool import Workers
@@ -164,7 +164,7 @@ def test_a_disk_that_fills_in_the_middle_of_a_piece(run, recovers, tmp_path, mon
 
 
 def test_of_two_fresh_runs_only_one_gets_the_folder(run, model, contents, tmp_path):
-    first, second = (Writer(tmp_path, Experiment(model, Options(seed=x)), False) for x in (1, 2))
+    first, second = (RunWriter(tmp_path, Experiment(model, Options(seed=x)), False) for x in (1, 2))
     with first.writing():
         written = contents(tmp_path)
         with pytest.raises(InputError, match="another run is writing"), second.writing():

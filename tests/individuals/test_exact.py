@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import microsim
 from microsim.individuals import variance
-from microsim.individuals.groups import choose, lives
+from microsim.individuals.groups import choose_people, people_table
 
 ORDERS = ["transition-first", "death-first"]
 PARTS = ["variance_from_starting_state", "variance_from_traits", "variance_from_chance"]
@@ -138,15 +138,17 @@ def errors_in_standard_units(people, exact):
 def test_simulation_agrees_and_a_planted_bias_is_caught(make_busy_model, order, oldest):
     model = make_busy_model(order=order, oldest=oldest, scenarios={})
     options = {"people": 200_000, "replications": 1, "sampling": "random", "histories": True}
-    people = lives(microsim.run(model, **options))
+    people = people_table(microsim.run(model, **options))
     assert (people["exit"] == "emigration").mean() > 0.005
     groups = [{"entry": "start"}, {"birth_year": "2002-2004"}, {"entry": "migration"}]
     for where in groups:
         # 48 comparisons in all: chance alone passes 4 standard errors once in 300 times.
-        assert max(errors_in_standard_units(choose(people, where), solve(model, **where))) < 4
+        assert (
+            max(errors_in_standard_units(choose_people(people, where), solve(model, **where))) < 4
+        )
     for biased in ({"quitting": 0.2 * 1.05}, {"dying": 0.04 * 1.05}):
         exact = solve(model.with_parameters(**biased))
-        assert max(errors_in_standard_units(choose(people, groups[0]), exact)) > 4
+        assert max(errors_in_standard_units(choose_people(people, groups[0]), exact)) > 4
 
 
 def test_gaps_that_nobody_reaches_do_no_harm(make_model):

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from microsim import ModelWarning
-from microsim.outcomes.break_even import answers, crossings
+from microsim.outcomes.break_even import crossings, headline_outcomes
 from microsim.outcomes.life_tables import LifeTable, LifeTableBuilder
 from tests.builders import means, move, risk, solve, table, toy
 
@@ -130,7 +130,9 @@ def test_headline_outcomes_follow_the_parameter_and_cross_where_the_scenarios_ar
         first_year = 1000 * (1 - quit) * 0.2
         return np.array([first_year, first_year * 0.7 * (1 - quit)])
 
-    baseline, deaths, life_years = answers(model, "quit", ["baseline", "fixed"], since=2001)
+    baseline, deaths, life_years = headline_outcomes(
+        model, "quit", ["baseline", "fixed"], since=2001
+    )
     points = (0, 0.5, 1)
     assert baseline.values == pytest.approx([attributable_deaths(quit)[1] for quit in points])
     changes = [(attributable_deaths(0.3) - attributable_deaths(quit)).sum() for quit in points]

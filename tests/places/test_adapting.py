@@ -8,7 +8,7 @@ import microsim
 from microsim import uncertainty
 from microsim.estimation.targets import Predictor, parse_targets
 from microsim.places.countries import find_country
-from microsim.places.demography import demography
+from microsim.places.demography import fill_in_years
 from microsim.places.wording import COMMENTS
 from tests.places.test_demography import DYING, by_sex_and_age
 
@@ -36,7 +36,7 @@ def solve(model):
 
 def test_it_has_the_surveys_smoking_and_the_uns_people_and_deaths(qatar):
     results, country = solve(qatar), find_country("QAT")
-    un = demography(country.population(), country.life_tables(), 2019)
+    un = fill_in_years(country.population(), country.life_tables(), 2019)
     shares = results.prevalence(by="sex", year=2019)["mean"]
     assert (abs(shares - SURVEYS["value"]) < 2 * SURVEYS["standard_error"]).all()
     people, deaths = (results.total(x, year="2019-2050")["mean"] for x in ("population", "deaths"))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from microsim.places.demography import AGES, BandedCounts, Demography, demography, survival
+from microsim.places.demography import AGES, BandedCounts, Demography, fill_in_years, survival
 from microsim.tables import OPEN
 
 FEMALE, MALE = 0, 1
@@ -31,7 +31,7 @@ def surviving(sex, first_age, last_age):
 def split(bands, counts):
     """The women of a census in bands, by single age, if a tenth of every age die each year."""
     banded = BandedCounts(np.array(bands), np.array(counts, float))
-    return demography({2100: [banded, banded]}, {2100: level_mortality(0.1)}, 2100).people[0, 0]
+    return fill_in_years({2100: [banded, banded]}, {2100: level_mortality(0.1)}, 2100).people[0, 0]
 
 
 def test_survival_is_the_share_of_newborns_who_reach_each_age():
@@ -40,7 +40,7 @@ def test_survival_is_the_share_of_newborns_who_reach_each_age():
 
 def test_life_tables_change_geometrically_and_are_level_beyond_their_years():
     given = {2010: level_mortality(0.16), 2014: level_mortality(0.01), 2016: level_mortality(0.09)}
-    by_year = demography({2012: census(FIRST_PEOPLE)}, given, 2008).life_table[:, MALE, 50]
+    by_year = fill_in_years({2012: census(FIRST_PEOPLE)}, given, 2008).life_table[:, MALE, 50]
     expected = [0.16, 0.16, 0.16, 0.08, 0.04, 0.02, 0.01, 0.03, 0.09, 0.09]
     assert by_year[:10] == pytest.approx(expected)
     assert len(by_year) == 2100 - 2008 + 1
@@ -73,7 +73,7 @@ def test_everyone_of_100_and_over_is_in_the_last_age():
 @pytest.fixture(scope="module")
 def around_one_census():
     """People by year, from 2018 to 2022, given a census in 2020."""
-    people = demography({2020: census(FIRST_PEOPLE)}, {2020: MORTALITY}, 2018).people
+    people = fill_in_years({2020: census(FIRST_PEOPLE)}, {2020: MORTALITY}, 2018).people
     return dict(zip(range(2018, 2023), people, strict=False))
 
 
@@ -94,7 +94,7 @@ def test_infants_keep_their_ratio_to_women_of_15_to_44(around_one_census):
 
 def test_without_women_nobody_is_born():
     men_only = FIRST_PEOPLE * [[0], [1]]
-    people = demography({2099: census(men_only)}, {2099: MORTALITY}, 2099).people
+    people = fill_in_years({2099: census(men_only)}, {2099: MORTALITY}, 2099).people
     assert people[1, :, 0].tolist() == [0, 0]
 
 
@@ -108,7 +108,7 @@ def test_before_the_first_census_deaths_are_added_back_under_90(around_one_censu
 
 def test_each_year_takes_its_own_life_table():
     given = {2019: level_mortality(0.5), 2020: level_mortality(0.2), 2021: level_mortality(0.1)}
-    people = demography({2020: census(np.full((2, 101), 100.0))}, given, 2019).people
+    people = fill_in_years({2020: census(np.full((2, 101), 100.0))}, given, 2019).people
     assert [people[step, MALE, 30 + step] for step in range(4)] == pytest.approx([200, 100, 80, 72])
 
 
@@ -118,7 +118,7 @@ def test_each_year_takes_its_own_life_table():
 )
 def test_between_censuses_a_cohort_is_a_weighted_mean_of_both(age, weight_of_later_census):
     censuses = {2020: census(LATER_PEOPLE), 2010: census(FIRST_PEOPLE)}
-    people_in_2013 = demography(censuses, {2010: MORTALITY}, 2010).people[3]
+    people_in_2013 = fill_in_years(censuses, {2010: MORTALITY}, 2010).people[3]
     expected = weight_of_later_census * LATER_PEOPLE[MALE, age + 7] / surviving(MALE, age, age + 7)
     if age >= 3:  # The cohort was alive in 2010.
         from_first_census = FIRST_PEOPLE[MALE, age - 3] * surviving(MALE, age - 3, age)
@@ -128,7 +128,7 @@ def test_between_censuses_a_cohort_is_a_weighted_mean_of_both(age, weight_of_lat
 
 def test_censuses_outside_the_models_years_still_count():
     censuses = {2090: census(FIRST_PEOPLE), 2110: census(LATER_PEOPLE)}
-    people = demography(censuses, {2090: level_mortality(1e-15)}, 2095).people
+    people = fill_in_years(censuses, {2090: level_mortality(1e-15)}, 2095).people
     assert len(people) == 6
     halfway = (FIRST_PEOPLE[MALE, 30] + LATER_PEOPLE[MALE, 50]) / 2
     assert people[-1, MALE, 40] == pytest.approx(halfway)

@@ -10,7 +10,7 @@ import microsim
 from microsim.model.scope import Scope
 from microsim.places.demography import AGES, Demography
 from microsim.places.people_and_risks import people_and_risks
-from microsim.places.unfitted import packaged_priors, unfitted
+from microsim.places.unfitted import packaged_priors, unfitted_model
 
 YEARS = np.arange(2000, 2101)
 MALE = 1
@@ -29,7 +29,7 @@ def place():
 
 @pytest.fixture(scope="module")
 def model(place):
-    return unfitted(place, surveyed=(2000, 2013), end_year=2014, centres=CENTRES)
+    return unfitted_model(place, surveyed=(2000, 2013), end_year=2014, centres=CENTRES)
 
 
 def of_men(table, **where):
@@ -137,6 +137,6 @@ def test_the_other_priors_are_those_of_the_manual(model):
 def test_knots_are_at_most_six_years_apart_in_at_most_six_intervals(
     place, last_survey, survey_knots
 ):
-    curves = unfitted(place, (2000, last_survey), 2001, CENTRES).curves
+    curves = unfitted_model(place, (2000, last_survey), 2001, CENTRES).curves
     assert curves["starting_change"].knots["year"] == (1950, 1972, 1989, *survey_knots)
     assert curves["quitting_change"].knots["year"] == (1965, 1985, *survey_knots)

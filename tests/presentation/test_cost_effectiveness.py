@@ -56,7 +56,7 @@ def test_a_dearer_scenario_is_set_against_the_next_cheaper():
         "It costs 250 EUR for each QALY gained. It is on the frontier, at 400 EUR a QALY over "
         "“cheap”."
     )
-    table, _ = cost_effectiveness.in_words(view)
+    table, _ = cost_effectiveness.comparison_in_words(view)
     assert table.iloc[1].tolist() == ["dear", "+200", "+50,000", "250", "more health at more cost"]
 
 

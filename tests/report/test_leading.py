@@ -176,7 +176,7 @@ def test_a_scenario_is_told_whole_in_words():
             "all": AID | {"description": "All", "parameters": {"quit": 0.3}, "effects": effects}
         },
     )
-    assert scenario_in_brief(view_of(solve(model)).keys, "all") == (
+    assert scenario_in_brief(view_of(solve(model)).model_data, "all") == (
         "All. A policy from 2003: cessation up 100%. Share who quit: 0.3 in place of 0.2. "
         "The probability of relapse is cut by 30% from 2004. "
         "The probability of initiation is multiplied by 1 + 0.3 * age."

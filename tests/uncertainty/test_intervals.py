@@ -97,7 +97,9 @@ def test_a_fitted_group_has_the_intervals_of_its_means_and_sds(one_year):
     (group,) = fitted_pair(one_year, means=[1, -2], sds=[0.5, 3])
     expected = stats.norm.interval(0.95, loc=[0.21, 0.18], scale=[0.005, 0.03])
     assert group.intervals() == pytest.approx(np.array(expected))
-    assert group.root @ group.root.T == pytest.approx(np.array([[0.25, 0.9], [0.9, 9]]))
+    assert group.covariance_root @ group.covariance_root.T == pytest.approx(
+        np.array([[0.25, 0.9], [0.9, 9]])
+    )
 
 
 def test_stored_draws_are_each_used_once_before_any_recurs(one_year):

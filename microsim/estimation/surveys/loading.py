@@ -19,7 +19,7 @@ from microsim.tables.columns import find_column
 from microsim.tables.files import open_sheet
 from microsim.tables.frame import Frame
 from microsim.tables.layouts import find_table
-from microsim.tables.numbers import parse_numbers, readings
+from microsim.tables.numbers import parse_numbers, readings_by_decimal_mark
 from microsim.tables.rows import choose_rows
 from microsim.tables.vocabulary import Vocabulary
 
@@ -164,7 +164,7 @@ def _parse_column(frame: Frame, column: str, decimal: str | None) -> Array:
     codes, distinct_cells = pd.factorize(frame.columns[column])
     answers = np.array([None if is_no_answer(cell) else cell for cell in distinct_cells], object)
 
-    if all(readings(answer) for answer in answers if answer is not None):
+    if all(readings_by_decimal_mark(answer) for answer in answers if answer is not None):
         has_answer = pd.notna(answers)[codes]
         problems = Problems()
         numbers = np.full(len(codes), np.nan)

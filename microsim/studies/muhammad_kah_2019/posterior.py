@@ -18,7 +18,7 @@ import pandas as pd
 
 from microsim.engines.plan import Plan, Planner, require_equations
 from microsim.errors import InputError
-from microsim.estimation.inputs import numbers, require_columns
+from microsim.estimation.inputs import checked_numbers, require_columns
 from microsim.model import Model, require_model
 from microsim.model.scope import Scope
 from microsim.ndarrays import Floats, Ints
@@ -83,7 +83,9 @@ def _checked_coefficients(draws: pd.DataFrame) -> pd.DataFrame:
     for column in draws:
         if column not in COEFFICIENTS:
             raise InputError(f"draws: {column!r} is not a coefficient; set it on the model")
-    return pd.DataFrame({name: numbers(draws[name], name, signed=True) for name in COEFFICIENTS})
+    return pd.DataFrame(
+        {name: checked_numbers(draws[name], name, signed=True) for name in COEFFICIENTS}
+    )
 
 
 def _require_single_cohort(planner: Planner) -> None:

@@ -101,7 +101,7 @@ def _rates_around_2000(rates_by_cohort: Table) -> pd.DataFrame:
     return rows.assign(value=rates.mean(axis=0))
 
 
-def initial(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+def initial_population(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """Return the people of 2000 by sex, age, smoking status and age at quitting (S2.1.2)."""
     return pd.concat([_children_by_status(tables), tables["adults"]])
 

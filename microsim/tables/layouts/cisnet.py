@@ -38,7 +38,7 @@ from microsim.tables.layouts.common import (
     with_sex_decoded,
     without_full_stops,
 )
-from microsim.tables.numbers import readings
+from microsim.tables.numbers import readings_by_decimal_mark
 from microsim.tables.sheet import TOP_ROWS, Sheet
 from microsim.tables.source import TableSource
 from microsim.tables.vocabulary import Vocabulary
@@ -243,7 +243,7 @@ def _is_band_of_years(cell: Cell) -> bool:
 
 def _number_or_zero(cell: Cell) -> float:
     """Return a cell's number, or the smaller if it can be read in two ways, or 0 if it has none."""
-    return min(readings(cell).values(), default=0)
+    return min(readings_by_decimal_mark(cell).values(), default=0)
 
 
 def _with_plain_groups(frame: Frame, source: TableSource) -> Frame:
