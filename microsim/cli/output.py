@@ -18,8 +18,8 @@ MOST_ROWS = 40  # A longer table is shown with its middle left out.
 def save(out: Path, tables: Mapping[str, "pd.DataFrame"], figures: Mapping[str, "Figure"]) -> None:
     """Write each table as NAME.csv and each figure as NAME.png, in the new folder `out`."""
     from microsim.presentation.export import write_csv
+    from microsim.storage.drafts import atomically
     from microsim.storage.folder import require_unused
-    from microsim.storage.parquet import atomically
 
     require_unused(out)
     for name, table in tables.items():

@@ -19,8 +19,8 @@ from filelock import FileLock, Timeout
 
 from microsim.errors import InputError
 from microsim.experiments.experiment import Experiment
+from microsim.storage import drafts
 from microsim.storage import manifest as manifests
-from microsim.storage import parquet
 from microsim.storage.folder import (
     JOURNAL,
     LIFE_EXPECTANCY,
@@ -33,9 +33,9 @@ from microsim.storage.folder import (
 from microsim.storage.manifest import MANIFEST
 
 # A run that is killed before its manifest is written leaves only these. Its folder is still free.
-_TRACES_OF_A_START = {LOCK, parquet.draft_of(Path(MANIFEST)).name}
+_TRACES_OF_A_START = {LOCK, drafts.draft_of(Path(MANIFEST)).name}
 
-_ANY_DRAFT = parquet.draft_of(Path("*")).name
+_ANY_DRAFT = drafts.draft_of(Path("*")).name
 _ANY_PIECE_FILE = "s[0-9]*-r[0-9]*.parquet"
 _SECONDS_TO_WAIT_FOR_LOCK = 0.2
 
@@ -96,8 +96,8 @@ class RunWriter:
             return
         for entry in folder.entries:
             for piece in folder.pieces:
-                parquet.sync(folder.file(entry, piece))
-            parquet.sync(self._path / entry)
+                drafts.sync(folder.file(entry, piece))
+            drafts.sync(self._path / entry)
         folder.save_journal()
         folder.manifest["digests"]["results"] = folder.digest()
         folder.manifest["complete"] = True

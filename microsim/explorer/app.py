@@ -181,7 +181,7 @@ def LivesPanel(lives: answers.SampledLives) -> None:
 @solara.component
 def AnswerPanel(answer: answers.ShownAnswer) -> None:
     """One run's headline, notes, charts and table."""
-    solara.Text(answer.headline, classes=["finding"])
+    solara.Text(answer.headline, classes=["headline-answer"])
     for note in answer.notes:
         Note(note)
     with solara.Div(classes=["pictures"]):

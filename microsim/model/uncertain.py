@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from microsim.errors import InputError
+from microsim.errors import InputError, refuse_rows
 from microsim.model.distributions import (
     ARGUMENTS,
     SUPPORT,
@@ -96,37 +96,31 @@ def parameters_without_numbers(
             yield f"uncertainty.{name}: {_keys_complaint(entry.distribution)}"
 
 
-def bad_intervals(family: Family, table: Table) -> Iterator[str]:
-    """Yield the problem, if there is one, with drawing a table's rows from their own intervals.
+def require_row_intervals(family: Family, table: Table) -> None:
+    """Refuse a table whose rows cannot be drawn from their own intervals.
 
     This is checked only when the table is drawn. So a user can replace a built-in table with one
     that has no intervals, and still run the model.
     """
     if not all(column in table.numbers for column in INTERVAL):
-        yield (
+        raise InputError(
             f"{table.source} needs the columns lower and upper; "
             "or give the numbers of a factor for the whole table"
         )
-        return
     lower = table.numbers["lower"]  # [row]
     upper = table.numbers["upper"]  # [row]
     is_outside = (table.values < lower) | (table.values > upper)
     is_impossible = ~_is_possible_interval(family, lower, upper)
-    bad_rows = np.flatnonzero(is_outside | is_impossible)
-    if len(bad_rows) == 0:
-        return
 
-    row = bad_rows[0]
-    if is_outside[row]:
-        cause = (
+    def cause(row: int) -> str:
+        if not is_outside[row]:
+            return _interval_complaint(family, lower[row], upper[row])
+        return (
             f"the value {table.values[row]:g} is outside its interval, "
             f"{lower[row]:g} to {upper[row]:g}"
         )
-    else:
-        cause = _interval_complaint(family, lower[row], upper[row])
-    if len(bad_rows) > 1:
-        cause += f" ({len(bad_rows):,} rows are at fault)"
-    yield f"{table.place(row)}: {cause}"
+
+    refuse_rows(is_outside | is_impossible, table.place, cause)
 
 
 def _is_possible_interval(family: Family, lower: FloatOrFloats, upper: FloatOrFloats) -> Bools:

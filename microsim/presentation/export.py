@@ -13,7 +13,7 @@ import pandas as pd
 from microsim.errors import InputError
 from microsim.presentation import footnotes, overview, overview_table
 from microsim.presentation.run_view import RunView
-from microsim.storage.parquet import atomically
+from microsim.storage.drafts import atomically
 from microsim.tables.table import csv_text
 
 if TYPE_CHECKING:

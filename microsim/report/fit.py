@@ -16,8 +16,8 @@ from microsim.loading.files import MODEL_FILE, to_files
 from microsim.presentation import wording
 from microsim.presentation.export import write_csv
 from microsim.report.page import Page
+from microsim.storage.drafts import atomically
 from microsim.storage.folder import require_unused
-from microsim.storage.parquet import atomically
 
 # Comments for the model file. Each goes above the first line that starts with its key.
 _COMMENTS = {

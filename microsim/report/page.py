@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Literal
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from microsim.storage.parquet import atomically
+from microsim.storage.drafts import atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

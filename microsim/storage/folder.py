@@ -25,7 +25,7 @@ import pyarrow.parquet as pq
 from microsim.engines.compartment import MEASURES
 from microsim.errors import InputError
 from microsim.ndarrays import Floats
-from microsim.storage import digests, journal, parquet
+from microsim.storage import digests, drafts, journal, parquet
 from microsim.storage import manifest as manifests
 from microsim.storage.axes import Axes, Piece, all_pieces
 from microsim.storage.journal import PieceRecord
@@ -118,7 +118,7 @@ class RunFolder:
 
         That is outside the entry, because Polars reads every file in a folder, hidden or not.
         """
-        return parquet.draft_of(self.path / f"{entry}-{self.file(entry, piece).name}")
+        return drafts.draft_of(self.path / f"{entry}-{self.file(entry, piece).name}")
 
     def is_intact(self, entry: str, piece: Piece, thorough: bool = True) -> bool:
         """Whether a file has the size that the journal gives and, if `thorough`, the checksum."""
@@ -209,11 +209,11 @@ class RunFolder:
         for scenario, values in zip(by_scenario, arrays, strict=True):
             rows = labels.add_column(0, "scenario", pa.array([scenario] * len(labels)))
             tables.append(rows.append_column("value", pa.array(values.ravel())))
-        with parquet.atomically(self.path / LIFE_EXPECTANCY) as draft:
+        with drafts.atomically(self.path / LIFE_EXPECTANCY) as draft:
             parquet.write_rows(pa.concat_tables(tables), draft)
 
     def save_manifest(self) -> None:
-        with parquet.atomically(self.path / MANIFEST) as draft:
+        with drafts.atomically(self.path / MANIFEST) as draft:
             draft.write_bytes(manifests.dumps(self.manifest).encode())
 
     def save_journal(self) -> None:

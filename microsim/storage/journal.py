@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from microsim.storage.axes import Piece
-from microsim.storage.parquet import atomically
+from microsim.storage.drafts import atomically
 
 _BYTES_AT_A_TIME = 2**20
 

@@ -1,13 +1,11 @@
-"""Writes counts and histories as Parquet files, in a way that never leaves half a file.
+"""Writes counts and histories as Parquet files, and reads counts back.
 
 A *piece* is one replication of one scenario. Its counts become a table with a row for each year,
 sex, age and group, and a column for each measure, such as deaths.
 """
 
-import errno
-import os
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -25,39 +23,6 @@ HISTORIES = ("people", "events")  # The tables that follow individual lives.
 HistorySink = Callable[[str, Piece], Path | pa.BufferOutputStream]
 
 _ROWS_PER_GROUP = 2**17  # A row group is the least that a reader of Parquet can load.
-
-
-def draft_of(path: Path) -> Path:
-    """The hidden name under which a file is written until it is whole."""
-    return path.with_name(f".{path.name}.part")
-
-
-@contextmanager
-def atomically(path: Path) -> Iterator[Path]:
-    """Yield the path of a draft, which replaces `path` once it is whole and on the disk."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = draft_of(path)
-    try:
-        yield draft
-        sync(draft)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def sync(path: Path) -> None:
-    """Force a file, or a folder's list of files, to the disk, where the system can do that."""
-    is_windows = os.name == "nt"
-    if is_windows and path.is_dir():
-        return
-    descriptor = os.open(path, os.O_RDWR if is_windows else os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # These mean that the disk cannot.
-            raise
-    finally:
-        os.close(descriptor)
 
 
 def label_rows(axes: Axes) -> pa.Table:

@@ -15,12 +15,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from microsim.errors import Problems
 from microsim.model import Model
 from microsim.model.curves import path_name
 from microsim.model.distributions import mean_and_sd, quantile
 from microsim.model.scope import levels
-from microsim.model.uncertain import INTERVAL, bad_intervals
+from microsim.model.uncertain import INTERVAL, require_row_intervals
 from microsim.ndarrays import Floats
 from microsim.tables import OPEN, Table
 
@@ -73,7 +72,7 @@ class SingleNumber:
         """Find, for each row of a table, the distribution that has the row's 95% interval."""
         if is_fitted:  # A fit may move values out of their intervals, so check only the intervals.
             table = replace(table, values=table.numbers.get("lower", table.values))
-        Problems(bad_intervals(self._family, table)).raise_any()
+        require_row_intervals(self._family, table)
 
         lower, upper = (table.numbers[column] for column in INTERVAL)
         self._row_is_uncertain = lower < upper  # The other rows are known, and keep their values.

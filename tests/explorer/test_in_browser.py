@@ -140,7 +140,7 @@ def test_the_report_shows_its_charts_and_keeps_text_as_text(page, tmp_path):
 
 def test_from_a_question_to_a_model_file(page, explorer, tmp_path):
     page.goto(explorer[1])
-    shown = page.locator(".equations.settled .finding")
+    shown = page.locator(".equations.settled .headline-answer")
     expect(shown).to_have_text(headline(MODEL))
     assert page.locator(".answers script, .answers i").count() == 0
 

@@ -8,8 +8,9 @@ import pytest
 from scipy import stats
 
 from microsim import InputError, Uncertain
+from microsim.errors import Problems
 from microsim.model.distributions import mean_and_sd, quantile, require_possible
-from microsim.model.uncertain import bad_intervals
+from microsim.model.uncertain import require_row_intervals
 from tests.builders import toy
 
 SCORES = np.array([-3, -1, -0.6, 0, 0.4, 2.5])
@@ -93,4 +94,7 @@ def test_a_rows_value_may_be_at_either_end_of_its_interval(value, is_refused):
     rows = pd.DataFrame({"age": [1, 2], "value": [0.2, value], "lower": 0.1, "upper": 0.3})
     table = toy(tables={"risk": rows}).tables["risk"]
     problem = f"{table.place(1)}: the value {value} is outside its interval, 0.1 to 0.3"
-    assert list(bad_intervals("gamma", table)) == ([problem] if is_refused else [])
+    problems = Problems()
+    with problems.at():
+        require_row_intervals("gamma", table)
+    assert problems == ([problem] if is_refused else [])

@@ -10,9 +10,10 @@ import sys
 import tempfile
 from collections import Counter
 from pathlib import Path
+from typing import NamedTuple
 
 from cosmic_ray.mutating import mutate_and_test
-from cosmic_ray.work_item import TestOutcome
+from cosmic_ray.work_item import MutationSpec, TestOutcome
 
 from tests.mutation.mutants import sample_mutants
 from tests.mutation.selection import Selector, measure
@@ -42,18 +43,36 @@ def work_in_a_copy(scratch_folder):
     subprocess.run([sys.executable, "-m", "compileall", "-q", "microsim"], check=True)
 
 
+class Job(NamedTuple):
+    mutant: MutationSpec
+    tests: list[str]
+    seconds: float  # The tests are expected to take no longer than this.
+
+
 def try_mutant(job):
-    """Returns the mutant, whether a test failed or hung on it, and the lines that it changed."""
-    mutant, tests, seconds = job
-    Path("chosen-tests.txt").write_text("\n".join(tests), "utf-8")
+    """Plant one bug and run its tests. Returns the mutant, and Cosmic Ray's result."""
+    Path("chosen-tests.txt").write_text("\n".join(job.tests), "utf-8")
     command = shlex.join([sys.executable, "-m", "pytest", "-x", "-q", "@chosen-tests.txt"])
-    result = mutate_and_test([mutant], command, timeout=2 * seconds + SECONDS_TO_COMPILE)
+    result = mutate_and_test([job.mutant], command, timeout=2 * job.seconds + SECONDS_TO_COMPILE)
     if result.test_outcome not in (TestOutcome.KILLED, TestOutcome.SURVIVED):
         raise RuntimeError(result.output)
-    if result.output.startswith("\nno tests ran"):  # Such as after a test was renamed.
+    if "no tests ran" in result.output:  # Such as after a test was renamed.
         raise RuntimeError("the record of the tests is out of date: run again with --measure")
-    changed = [line for line in result.diff.splitlines() if line.startswith(("- ", "+ "))]
-    return mutant, result.is_killed, changed or result.diff.splitlines()[3:]
+    return job.mutant, result
+
+
+def print_result(mutant, result):
+    """Print the verdict, the line before and after the change, and any test that caught it."""
+    line_number, _column = mutant.start_pos
+    verdict = "caught" if result.is_killed else "SURVIVED"
+    print(f"{verdict} {mutant.module_path}:{line_number}")
+    for line in result.diff.splitlines():
+        if line.startswith(("-", "+")) and not line.startswith(("---", "+++")):
+            print(line)
+    for line in result.output.splitlines():
+        if line.startswith(("FAILED", "ERROR", "timeout")):
+            print(line)
+    print(flush=True)
 
 
 def parse_arguments():
@@ -77,7 +96,7 @@ def main():
         for mutant in sample_mutants(f"microsim/{folder}", options.mutants, options.seed):
             line, _column = mutant.start_pos
             tests = selector.tests_for(mutant.module_path, line, options.seconds)
-            jobs.append((mutant, tests, options.seconds))
+            jobs.append(Job(mutant, tests, options.seconds))
 
     tried = Counter()
     caught = Counter()
@@ -85,13 +104,11 @@ def main():
         tempfile.TemporaryDirectory() as scratch_folder,
         multiprocessing.Pool(options.processes, work_in_a_copy, [scratch_folder]) as pool,
     ):
-        for mutant, is_caught, changed in pool.imap_unordered(try_mutant, jobs):
+        for mutant, result in pool.imap_unordered(try_mutant, jobs):
             folder = mutant.module_path.parts[1]
             tried[folder] += 1
-            caught[folder] += is_caught
-            verdict = "caught" if is_caught else "SURVIVED"
-            print(f"{verdict} {mutant.module_path}:{mutant.start_pos[0]}", *changed, sep="\n")
-            sys.stdout.flush()
+            caught[folder] += result.is_killed
+            print_result(mutant, result)
     for folder in options.folders:
         print(f"{folder}: {caught[folder]} of {tried[folder]} caught")
     print(f"In all: {caught.total()} of {tried.total()} caught")

@@ -9,6 +9,8 @@ from coverage import CoverageData
 
 COVERAGE_FILE = ".coverage"
 DURATIONS_FILE = ".durations.json"
+# These tests take too long to be chosen, so recording them would be wasted time.
+SLOW_FOLDERS = ["benchmarks", "calibration", "docs", "examples", "explorer", "workers"]
 LEAST_SECONDS = 0.02  # pytest spends about this long on any test.
 
 _durations = {}
@@ -26,16 +28,10 @@ def pytest_sessionfinish(session):
 
 def measure():
     """Run the suite once, and record how long each test takes and which lines it runs."""
-    options = [
-        "-n",
-        "auto",
-        "-p",
-        __name__,
-        "--cov=microsim",
-        "--cov-context=test",
-        "--cov-report=",
-    ]
-    subprocess.run([sys.executable, "-m", "pytest", "-q", *options], check=True)
+    command = [sys.executable, "-m", "pytest", "-q", "-n", "auto", "-p", __name__]
+    command += ["--cov=microsim", "--cov-context=test", "--cov-report="]
+    command += [f"--ignore=tests/{folder}" for folder in SLOW_FOLDERS]
+    subprocess.run(command, check=True)
 
 
 class Selector:

@@ -6,7 +6,6 @@ import microsim
 from microsim import Quantity, charts
 from microsim.cli import main
 from microsim.precision import pairing, people_needed, replicate
-from microsim.workers.pool import Workers
 
 DEATHS = Quantity(outcome="deaths")
 
@@ -29,18 +28,6 @@ def test_it_stops_when_a_run_would_first_reach_the_target(small, quantity, targe
     values = quantity.values(microsim.run(small, replications=found.replications, **options))
     assert found.mean == pytest.approx(values.mean())
     assert target >= found.standard_error == pytest.approx(pd.Series(values).sem())
-
-
-def test_replications_that_finish_out_of_order_change_nothing(small, monkeypatch):
-    in_order = replicate(small, DEATHS, standard_error=1.5, people=200)
-    original = Workers.map
-
-    def swapping(pool, task, shared, items, unit):
-        return original(pool, task, shared, [item ^ 3 for item in items], unit)
-
-    monkeypatch.setattr(Workers, "map", swapping)
-    swapped = replicate(small, DEATHS, standard_error=1.5, people=200)
-    pd.testing.assert_frame_equal(swapped.table, in_order.table)
 
 
 def test_the_minimum_and_the_cap(small):

@@ -85,7 +85,7 @@ def test_a_bad_distribution_is_refused_when_the_model_is_built(one_year, keys, m
     [
         (RISK.drop(columns="upper"), "needs the columns lower and upper"),
         (RISK.assign(value=[0.1, 0.5]), r"row \d: the value 0.5 is outside its interval, 0.1 to"),
-        (RISK.assign(lower=0), r"row \d: a gamma distribution needs 0 < lower.*2 rows"),
+        (RISK.assign(lower=0), r"row \d: a gamma distribution needs 0 < lower.*and 1 more like it"),
     ],
 )
 def test_bad_rows_are_refused_only_when_they_are_drawn(one_year, rows, message):
