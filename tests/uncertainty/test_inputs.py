@@ -31,7 +31,9 @@ def test_a_mean_and_sd_give_the_distribution(one_year, family):
     model = one_year(uncertainty={"a": Uncertain(distribution=family, mean=0.2, sd=0.07)})
     expected, ranks = reference(family, 0.2, 0.07), [0.001, 0.3, 0.975]
     assert (expected.mean(), expected.std()) == pytest.approx((0.2, 0.07))
-    assert UncertainInputs(model, None)[0].at(ranks) == pytest.approx(expected.ppf(ranks))
+    assert UncertainInputs(model, None)[0].numbers_at_ranks(ranks) == pytest.approx(
+        expected.ppf(ranks)
+    )
 
 
 @pytest.mark.parametrize(
@@ -43,7 +45,9 @@ def test_a_mean_and_sd_give_the_distribution(one_year, family):
 )
 def test_a_range_gives_the_distribution(one_year, keys, expected):
     model, ranks = one_year(uncertainty={"a": {"low": 0.1, "high": 0.5, **keys}}), [0.01, 0.2, 0.9]
-    assert UncertainInputs(model, None)[0].at(ranks) == pytest.approx(expected.ppf(ranks))
+    assert UncertainInputs(model, None)[0].numbers_at_ranks(ranks) == pytest.approx(
+        expected.ppf(ranks)
+    )
 
 
 @given(
@@ -136,4 +140,4 @@ def test_the_us_model_declares_its_policys_effects():
     cut, _ = UncertainInputs(
         microsim.load_model("us"), ["warning_initiation_cut", "warning_cessation_boost"]
     )
-    assert cut.at(0.5) == pytest.approx(0.1)
+    assert cut.numbers_at_ranks(0.5) == pytest.approx(0.1)
