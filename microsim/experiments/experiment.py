@@ -187,10 +187,10 @@ class Experiment:
                     name = type(simulation).__name__
                     raise InputError(f"{name}.step must call super().step(), or no year passes")
                 slot.progress((simulation.year - self.model.start_year) / self.model.steps)
-                if histories:
+                if histories is not None:
                     for rows in simulation.recorder.take_events():
                         histories.write("events", rows)
-            if histories:
+            if histories is not None:
                 for rows in simulation.recorder.people():
                     histories.write("people", rows)
             return simulation.counts()

@@ -2,6 +2,7 @@ import pytest
 
 import microsim
 from microsim.engines.agents.model import Person
+from microsim.experiments.experiment import Experiment
 from tests.builders import open_population, toy
 
 MODEL = toy(population=open_population(), scenarios={"more": {"parameters": {"quit": 0.3}}})
@@ -27,6 +28,20 @@ def test_it_fails_if_the_agents_go_their_own_way(monkeypatch):
     agreement = microsim.precision.check(MODEL, people=2000, replications=20)
     assert not agreement
     assert not agreement.same_lives
+
+
+def test_it_fails_if_only_the_histories_differ(monkeypatch):
+    """The counts are the same, and there is only one scenario."""
+    simulate = Experiment.simulate
+
+    def losing_some_events(experiment, piece, *arguments, histories=None, **options):
+        counts = simulate(experiment, piece, *arguments, histories=histories, **options)
+        if histories is not None and experiment.options.engine == "agents":
+            del histories[0]
+        return counts
+
+    monkeypatch.setattr(Experiment, "simulate", losing_some_events)
+    assert not microsim.precision.check(toy(), people=2000, replications=20).same_lives
 
 
 def test_it_needs_the_equations():
