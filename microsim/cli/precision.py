@@ -8,7 +8,9 @@ import microsim
 from microsim.cli import arguments as args
 from microsim.cli.output import save
 
-Target = Annotated[float, Option(metavar="X", help="The target, in the outcome's own unit.")]
+Target = Annotated[
+    float, Option(metavar="X", help="The standard error to reach, in the outcome's own unit.")
+]
 SimulationEngine = Annotated[Literal["arrays", "agents"], Option(help="How to simulate it.")]
 
 
@@ -60,9 +62,13 @@ def people_needed(
     scenario: args.Scenario = None,
     difference: args.Difference = True,
     where: args.Where = None,
-    replications: Annotated[int, Option(metavar="R", help="Of the run that you plan.")] = 10,
+    replications: Annotated[
+        int, Option(metavar="R", help="Replications of the run that you plan.")
+    ] = 10,
     pilot_people: Annotated[str, Option(metavar="N", help="People in the pilot.")] = "10,000",
-    pilot_replications: Annotated[int, Option(metavar="R", help="Of the pilot.")] = 100,
+    pilot_replications: Annotated[
+        int, Option(metavar="R", help="Replications of the pilot.")
+    ] = 100,
     engine: SimulationEngine = "arrays",
     seed: args.Seed = 0,
     sampling: args.Sampling = "stratified",
@@ -94,7 +100,7 @@ def people_needed(
         f"To bring the simulation noise in the {quantity.label(description)} to a standard error "
         f"of {standard_error:,.10g}, run with\n  --people {people} --replications {replications}"
     )
-    if people == pilot_size:
+    if people == pilot_size:  # The answer is never below the size of the pilot.
         print("Fewer may do: try a smaller --pilot-people.")
 
 
@@ -103,7 +109,7 @@ def pairing(
     model: args.ModelName = "us",
     scenario: args.Scenario = None,
     where: args.Where = None,
-    replications: Annotated[int, Option(metavar="R", help="Of each scenario.")] = 100,
+    replications: Annotated[int, Option(metavar="R", help="Replications of each scenario.")] = 100,
     engine: SimulationEngine = "arrays",
     people: args.People = None,
     seed: args.Seed = 0,
@@ -122,6 +128,8 @@ def pairing(
     effects = [
         effect.replace(scenario=scenario, where=group) for effect in headline_effects(description)
     ]
+    # Only common random numbers are simulated. With independent ones, the variance of a difference
+    # would be the sum of the two scenarios' own variances, which the same run gives.
     table = microsim.precision.pairing(
         description,
         effects,
@@ -135,6 +143,7 @@ def pairing(
         scheduler=scheduler,
     )
     print("Variance of simulation noise with independent draws, over that with shared draws:")
-    for quantity, ratio, lower, upper in table.filter(regex="quantity|ratio").to_numpy():
-        print(f"{ratio:10,.1f}  (95% interval {lower:,.1f} to {upper:,.1f})  {quantity}")
+    for row in table.itertuples():
+        interval = f"{row.variance_ratio_lower:,.1f} to {row.variance_ratio_upper:,.1f}"
+        print(f"{row.variance_ratio:10,.1f}  (95% interval {interval})  {row.quantity}")
     save(out, {"pairing": table}, {})
