@@ -1,7 +1,9 @@
 """What a fit found, in sentences: its summary, its warnings and its notes.
 
-`estimates` and `targets` are the tables that `Fit` describes. A *member* is one parameter, table or
-curve among the inputs that were fitted.
+`estimates` and `targets` are the tables that `Fit` describes, and `used` holds the targets that
+were not left out. A *member* is one parameter, table or curve among the inputs that were fitted. It
+has one fitted *number*, or if it is a curve, one for each knot. A *joint group* is a set of members
+that are drawn together, and is how a fitted model holds its posterior.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,7 +20,7 @@ from microsim.ndarrays import Floats
 from microsim.presentation.wording import listed, rounded
 from microsim.uncertainty.inputs import UncertainInput
 
-_MOST_NAMED = 5  # Any more targets or inputs than this are counted, and not named.
+_MOST_NAMED = 5  # A long list names this many targets or inputs, and counts the rest.
 _MOST_NAMED_OF_A_CURVE = 2
 _FAR = 4  # standard errors from a target, or standard deviations from a prior's centre
 _HARDLY_NARROWER = 0.8  # a posterior's standard deviation over its prior's
@@ -107,7 +109,7 @@ def refit_warnings(model: Model, unknowns: Unknowns) -> Iterator[str]:
 def undetermined(
     unknowns: Unknowns, posterior: Posterior, estimates: pd.DataFrame, idle: list[str]
 ) -> Iterator[str]:
-    """Say what the targets could not identify. `idle` names inputs on which none depends."""
+    """Say what the targets could not identify. No target depends on the `idle` inputs."""
     if idle:
         yield f"No target depends on {listed(idle)}, which the fit leaves alone."
     mostly_prior = estimates["sd_over_prior"] > _HARDLY_NARROWER

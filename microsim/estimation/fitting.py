@@ -3,6 +3,11 @@
 A *target* is an observed figure with a standard error, such as a survey's prevalence. The inputs'
 own distributions are the priors. `posterior` has the method, and this module puts the steps in
 order.
+
+The *unknowns* are the numbers that are fitted. A *point* holds a value for each, on a scale where
+the prior is standard normal, so 0 is the priors' centre. A *curve* is an input with a value at each
+of several knots, and may go on as a random walk (`wander`). A *joint group* is a set of inputs that
+are drawn together. A model is *impossible* if it cannot be solved, as where a probability passes 1.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -53,7 +58,7 @@ class Fit:
         undetermined: Sentences on what the targets could not identify.
         notes: The warnings that the fit gave, and remarks on its method.
         comments: Comments for the saved model file, each under the start of the line that it
-            explains.
+            explains. `fit` itself leaves this empty.
     """
 
     model: Model
@@ -104,10 +109,12 @@ def fit(
 
     Args:
         model: A model with distributions in `uncertainty`, or with curves.
-        targets: A file's path, a DataFrame or a `TableSource`. Each row has a `year`, a `value` and
-            a `standard_error`, and may have an `outcome` (by default prevalence) and columns that
-            choose people, such as `sex` and `age`.
+        targets: A file's path, a DataFrame or a `TableSource`. Each row has a `year` and a `value`,
+            and may have an `outcome` (by default prevalence) and columns that choose people, such
+            as `sex` and `age`. Its error is its `standard_error`, or comes from a `weight` or from
+            a 95% interval, `lower` and `upper`. With none of those, one is assumed, with a warning.
         vary: The names of the uncertain inputs, curves or joint groups to fit. By default, all.
+            Any on which no target depends is left as it is.
         leave_out: A year, a band such as "2020+", or several. The targets of those years are
             predicted and not fitted, as an out-of-sample test.
         name: The name of the joint group in which the fitted model holds the posterior.
@@ -144,7 +151,7 @@ def fit(
     predict = Predictor(model, used.targets)
     Predictor(model, table.targets)  # This finds any fault in those left out, before the long work.
 
-    # A path is a curve's random walk in later years, which is drawn and never fitted.
+    # A curve's random walk in later years is drawn, and is never fitted.
     candidates = [
         uncertain for uncertain in inputs if not isinstance(uncertain.members[0], RandomWalk)
     ]
@@ -220,12 +227,13 @@ def _posterior_of(
     draws: int,
     generator: np.random.Generator,
 ) -> Posterior:
-    """Search from the priors' centre, or from the model as it stands if that is impossible."""
+    """Find the posterior, from the priors' centre or, if that is impossible, the model's values."""
     with Bar(desc="Fitting", unit=" solutions") as bar:
 
         def residuals(point: Floats) -> Floats:
             bar.update()
             predicted = predict(unknowns.model_at(predict.model, point))
+            # The sign is the opposite of that of `residual` and `z` in `Fit.targets`.
             return (predicted - used.values) / used.errors
 
         start = np.zeros(len(unknowns.labels))
@@ -260,7 +268,9 @@ def _check_all_years_and_scenarios(fitted: Model) -> list[str]:
 def _prediction_intervals(model: Model, table: TargetTable, widening: float, seed: int) -> Floats:
     """95% intervals of what a survey would find, as [(lower, upper), target].
 
-    They combine all of the model's uncertainty with each target's own error, widened for misfit.
+    They combine all of the model's uncertainty with each target's own error, which is multiplied by
+    `widening` to allow for misfit. Impossible draws are skipped, and are refused if they are over
+    half of all. An interval stops at 0, but a share's is not stopped at 1.
     """
     from scipy.special import ndtri
 

@@ -68,7 +68,9 @@ def place_by_columns(table: Table) -> Callable[[int], str]:
 def read_tidy(frame: pd.DataFrame, name: str, *required: str) -> Table:
     """Read a tidy DataFrame that has the `required` columns, and a `value` of 0 or more.
 
-    There is no model to say which other columns it may have, so it may have any.
+    There is no model to say which other columns it may have, so it may have any. Columns of years,
+    cohorts, ages or years since quitting become bands, as does any other column of numbers. The
+    rest become labels.
     """
     require_columns(frame, name, (*required, "value"))
     bands = []

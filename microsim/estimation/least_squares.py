@@ -24,8 +24,8 @@ Widen = Literal["never", "if misfit", "always"]
 MOST_STEPS = 300
 
 _LEAST_GAIN = 1 / 4  # A step is taken if the cost falls by this share of what was predicted.
-_DAMPING_RISE = 5  # after a step that fails
-_DAMPING_FALL = 3  # after a step that is taken
+_DAMPING_RISE = 5  # This multiplies the damping after a step that fails with a fresh Jacobian.
+_DAMPING_FALL = 3  # This divides it after a step that is taken.
 _FIRST_DAMPING = 0.1  # Without a prior, the damping starts at this share of the curvature.
 _MISFIT_P_VALUE = 0.01
 
@@ -57,7 +57,8 @@ class Minimum:
     residuals: Floats  # [target]
     jacobian: Floats  # [target, unknown], by finite differences at the point
     converged: bool
-    # Where a Gauss-Newton step would lead. It is impossible if such points have blocked the search.
+    # Where one more undamped step would lead. If impossible points have blocked the search, this is
+    # one of them, so a caller can find that out by solving the model there.
     next_point: Floats
 
 
@@ -67,6 +68,9 @@ def minimise(problem: LeastSquares, start: Floats) -> Minimum:
     Finite differences solve the model once for each unknown, which is most of a fit's time. So
     Broyden's rank-one update carries the Jacobian from point to point, for as long as it leads
     downhill. In the fit of a country, that saves about a third of the solutions.
+
+    The Jacobian is *fresh* if it is by finite differences at the current point. Only a fresh one
+    can declare convergence. The search gives up, without an error, after `MOST_STEPS` tries.
     """
     here = _evaluate(problem, start)
     jacobian = _finite_differences(problem, here)
@@ -132,7 +136,10 @@ def _evaluate_if_possible(problem: LeastSquares, point: Floats) -> _Trial | None
 
 
 def _finite_differences(problem: LeastSquares, here: _Trial) -> Floats:
-    """The Jacobian, by forward differences, or by backward ones where the way forward is barred."""
+    """The Jacobian, by forward differences, or backward ones at a bound or an impossible point.
+
+    If the backward point is impossible too, its `InputError` is raised.
+    """
     _, highest = problem.bounds or (-np.inf, np.inf)
     differences = []
     for unknown, step in enumerate(problem.difference_step * np.eye(len(here.point))):
@@ -158,6 +165,8 @@ def _damped_step(
 
     It minimises |residuals + jacobian @ step|² + prior_precision * |prior_residuals + step|²
     + damping * |step|². With no damping it is the Gauss-Newton step, and with more it is shorter.
+    `prior_residuals` is the distance from the prior's centre: the point itself for an ordinary
+    step, or zeros for a correction that the prior should not pull.
     """
     identity = np.eye(len(origin))
     if problem.bounds is None:

@@ -67,8 +67,9 @@ class LeeCarter:
     def scale(self, rates: pd.DataFrame, *, start_year: int, end_year: int) -> pd.DataFrame:
         """Carry other rates, such as never smokers', along the forecast's trend.
 
-        Each rate is multiplied by the forecast for each year, over the forecast for the year in
-        which it was observed. So rates of 1 give the scaling factors themselves.
+        Each rate is multiplied by the trend in each year, over the trend in the year in which it
+        was observed. So rates of 1 give the scaling factors themselves. The trend is the fitted
+        rate up to the last year that was fitted, and the forecast after that.
 
         Args:
             rates: A tidy table with the fit's columns and a `value`. Each row's `year` is when the
@@ -145,7 +146,8 @@ def fit_lee_carter(rates: pd.DataFrame) -> LeeCarter:
 
     Args:
         rates: A tidy table with `year`, `age` and the rate as `value`, for every age in each of
-            three years or more. Each value of any other column, such as `sex`, is fitted apart.
+            three or more consecutive years. No rate may be 0. Each value of any other column, such
+            as `sex`, is fitted apart.
 
     Returns:
         A `LeeCarter`, which has the fitted terms, and can `forecast` and `scale`.

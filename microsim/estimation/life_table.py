@@ -1,4 +1,9 @@
-"""Life tables: turning rates into probabilities, and splitting mortality by smoking status."""
+"""Life tables: turning rates into probabilities, and splitting mortality by smoking status.
+
+A *tidy* table has a `value` in each row, and other columns that say whom it is for. Once read as a
+`Table`, those are *bands*, such as the ages 35-44, or *labels*, which are text. A *status* is one
+combination of the columns of prevalence, such as former smokers who quit 5 years ago.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, overload
@@ -132,9 +137,9 @@ def split_life_table(
     Args:
         mortality: A tidy table of everyone's yearly death probabilities.
         prevalence: A tidy table of shares that sum to 1 over its status columns, which are all but
-            `year`, `cohort`, `sex` and `age`.
-        relative_risk: A tidy table of each status's risk over a never user's. It needs no rows for
-            never users.
+            `year`, `cohort`, `sex` and `age`. A status with no row has a share of 0.
+        relative_risk: A tidy table of each status's risk over a never user's. Never users, who
+            are "never" in every status column that holds text, have a risk of 1 whatever it says.
 
     Returns:
         A `SplitLifeTable`, with the tables `never_user` and `by_status`.
@@ -222,7 +227,8 @@ def _cross(life_table: Table, statuses: Table) -> Table:
 def _never_user_mortality(overall: Floats, share: Floats, risk: Floats) -> Floats:
     """In each row, solve: overall = the sum over statuses of share * min(risk * never_user, 1).
 
-    `overall` and the result are [row], and `share` and `risk` are [row, status].
+    `overall` and the result are [row], and `share` and `risk` are [row, status]. The result itself
+    is not held to 1.
     """
     weighted_risk = share * risk
     never_user = overall / weighted_risk.sum(axis=1)

@@ -3,6 +3,8 @@
 A *measure* is an array of counts, [year, sex, age, group], where a group is a status for each
 product and a level of each categorical trait. Besides those that every engine counts, such as
 `population` and `deaths`, there are the people's answers to a survey, and each transition's moves.
+`DEATHS_BY_START` counts deaths by the group in which people began the year. A *plan* is one
+scenario of a model, as arrays that are ready to be solved.
 """
 
 from collections.abc import Mapping, Sequence
@@ -55,6 +57,7 @@ def _solve_with_moves(
         if f"{MOVED} {transition.name}" in names or f"{AT_RISK} {transition.name}" in names
     ]
     equations = CountingMoves(plan.entry, plan.rates, plan.planner.quadrature, transitions)
+    # `scaled` matches counts to the model's `population.scale_to`, if any. The 1.0 is a weight.
     counts = plan.scaled(equations.solve()[0], 1.0)
     moves = {}
     for transition, moved in equations.moved.items():
@@ -65,7 +68,10 @@ def _solve_with_moves(
 
 
 def _survey_answers(plan: Plan, population: Floats) -> Floats:
-    """The population after misclassification: each rule in `misreports` moves a share of it."""
+    """The population after misclassification: each rule in `misreports` moves a share of it.
+
+    Every share is of the true population, so the rules' order does not matter.
+    """
     model = plan.rates.model
     groups = plan.states.groups  # by product or trait, each group's level
     grid = {

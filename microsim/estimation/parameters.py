@@ -1,4 +1,8 @@
-"""Fitting a model's parameters to observed figures by least squares, with bounds and no priors."""
+"""Fitting a model's parameters to observed figures by least squares, with bounds and no priors.
+
+A *target* is one observed figure. A *point* holds each parameter on the scale of the search, from 0
+to 1, and its *cost* is the sum of the squares of the scaled residuals.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -44,7 +48,8 @@ class ParameterFit:
     Attributes:
         model: The model, with the estimates as its parameters.
         estimates: A row for each parameter, with `estimate`, `standard_error` and `at_bound`. The
-            standard error does not hold for an estimate that is at a bound.
+            standard error does not hold for an estimate that is at a bound. It is NaN if the
+            targets have no `standard_error` and are no more than the parameters.
         targets: The targets as they were given, with the model's figure as `fitted`, and the
             target's value less that as `residual`.
     """
@@ -68,8 +73,8 @@ def fit_parameters(
         model: The model. The search starts from its own values of the parameters.
         targets: A row for each observed figure, with a `year`, a `value` and an `outcome`, as for
             `fit`. A row may choose people by `sex`, `age`, `cohort`, products and categorical
-            traits, and may have a `standard_error` or a `weight`. Without a `standard_error`, the
-            residuals set the scale of the errors.
+            traits. The table may have a `standard_error` or a `weight` for every row, and must if
+            it mixes outcomes. Without a `standard_error`, the residuals set the errors' scale.
         bounds: For each parameter to fit, its lowest and highest value.
         scenario: The scenario that should match the targets.
 
@@ -77,8 +82,8 @@ def fit_parameters(
         A `ParameterFit`, with the fitted `model`, its `estimates` and the `targets` beside it.
 
     Raises:
-        InputError: If the targets cannot tell the parameters apart, or the bounds let the targets
-            lead to an impossible probability.
+        InputError: If the targets cannot tell the parameters apart, if the best fit within the
+            bounds would make a probability impossible, or if the search does not converge.
 
     Example:
         >>> import pandas as pd

@@ -1,7 +1,8 @@
 """Bayesian Poisson regression of deaths, as in Muhammad-Kah et al. (2019).
 
 The logarithm of the death rate is an intercept plus a coefficient for each *term*, which is a
-product of columns and their powers. The posterior is sampled by Metropolis-Hastings.
+product of columns and their powers. The posterior is sampled by Metropolis-Hastings. A row's
+*exposure* is its person-years.
 """
 
 import math
@@ -24,7 +25,7 @@ _CHAINS = 4
 _FEWEST_DRAWS = 100
 _PROPOSAL_DEGREES_OF_FREEDOM = 10  # The proposal's tails must be heavier than the posterior's.
 _OVERDISPERSION_OF_STARTS = 3  # Chains that start far apart let R-hat see a failure to mix.
-_DEVIANCE_TOLERANCE = 1e-20  # for each death
+_DEVIANCE_TOLERANCE = 1e-20  # The search for the maximum ends at this fall in deviance per death.
 
 _HIGHEST_R_HAT = 1.01
 _FEWEST_EFFECTIVE_DRAWS = 400
@@ -177,7 +178,7 @@ class _Likelihood:
         if maximum is None:
             raise InputError("the likelihood has no maximum that could be found; try fewer terms")
         coefficients = np.linalg.solve(triangle, maximum.coefficients)
-        coefficients[0] += np.log(maximum.crude_rate)
+        coefficients[0] += np.log(maximum.crude_rate)  # The search took rates relative to this.
 
         # The information is RᵀR, where R is the triangle of the weighted design's QR decomposition.
         weighted_design = self.design * np.sqrt(maximum.expected_deaths)[:, None]
@@ -202,7 +203,8 @@ def _metropolis_hastings(
     """Draws as [chain, step, coefficient], from an independence sampler.
 
     Every proposal comes from one multivariate t distribution around the maximum. The posterior is
-    close to normal, so a random walk would mix far more slowly.
+    close to normal, so a random walk would mix far more slowly. Step 0 is each chain's start, which
+    is drawn from a wider distribution.
     """
     mode, root = likelihood.laplace_approximation()
     freedom = _PROPOSAL_DEGREES_OF_FREEDOM

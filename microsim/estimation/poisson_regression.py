@@ -62,7 +62,7 @@ def is_identifiable(design: sparse.csr_array) -> Bools:
 
 
 def _pseudoinverse(matrix: Floats) -> Floats:
-    """Invert a symmetric matrix. It is scaled first, so that the columns' units do not matter."""
+    """Invert a symmetric matrix, which may be singular. Scaling it first removes its units."""
     diagonal = np.diag(matrix)
     column_scales = np.sqrt(np.where(diagonal > 0, diagonal, 1))
     scales = np.outer(column_scales, column_scales)

@@ -5,7 +5,11 @@ target, in standard errors. The *cost* of a point is `|residuals(point)|² + |po
 twice its negative log posterior density, less a constant.
 
 The posterior is taken to be normal about its mode: the Laplace approximation. Where the model is
-too nonlinear for that, the posterior is given by draws, from randomise-then-optimise.
+too nonlinear for that, the posterior is given by draws, from randomise-then-optimise. Those are
+used as they come, with no Metropolis-Hastings step, so they too are approximate. If no draws are
+asked for, or too few succeed, the normal distribution is kept, with a warning.
+
+At an *impossible* point the model cannot be solved, and `residuals` raises `InputError`.
 """
 
 from dataclasses import dataclass
@@ -23,11 +27,11 @@ from microsim.estimation.least_squares import (
 from microsim.ndarrays import Floats
 from microsim.workers.progress import Bar
 
-FEWEST_DRAWS = 20
+FEWEST_DRAWS = 20  # The fewest that a user may ask for, other than none.
 
 _DIFFERENCE_STEP = 1e-5
 _COST_TOLERANCE = 1e-3  # A point whose cost is this near the least is within 0.03 sd of the mode.
-_HOPELESS_COST = 100  # for each target: a miss of ten standard errors
+_HOPELESS_COST = 100  # This cost per target is that of missing each by ten standard errors.
 
 _TRIAL_DRAWS = 16  # These test the Laplace approximation.
 _NEGLIGIBLE_ERROR = 0.4  # in posterior sds. So much further spread widens an interval by 8%.
@@ -40,7 +44,7 @@ class Posterior:
     """The distribution of `centre + root @ standard normals`, or that of `draws` if it has any."""
 
     mode: Minimum
-    centre: Floats  # [unknown]
+    centre: Floats  # [unknown] the mode, corrected for bias unless the model is too nonlinear
     root: Floats  # [unknown, normal] a square root of the covariance
     widening: float  # The factor by which every target's error was taken to be larger, for misfit.
     draws: Floats | None = None  # [draw, unknown]
@@ -92,7 +96,10 @@ class LaplaceApproximation:
         self._gain = (mode.jacobian / self.widening @ self.root).T / self.widening
 
     def is_too_nonlinear(self, generator: np.random.Generator) -> bool:
-        """Whether normal draws would miss the targets by more than the Jacobian predicts."""
+        """Whether normal draws would miss the targets by more than the Jacobian predicts.
+
+        Impossible trial draws are ignored, unless all are impossible, when the answer is yes.
+        """
         errors = []
         for normals in generator.standard_normal((_TRIAL_DRAWS, len(self.root))):
             equivalent = self._equivalent_normals(normals)
@@ -119,7 +126,7 @@ class LaplaceApproximation:
         return self._point_at(shift)
 
     def corrected_draw(self, wanted: Floats) -> Floats | None:
-        """The point that is really as far from the targets as the draw `wanted` is meant to be.
+        """The point whose true residuals match those that a linear model gives the draw `wanted`.
 
         This is the proposal of randomise-then-optimise (Bardsley et al. 2014). It solves
         `_equivalent_normals(normals) = wanted` by Broyden's method, and gives None if that fails.

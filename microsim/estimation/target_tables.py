@@ -1,6 +1,8 @@
 """Reading a table of targets, which are the observed figures that a model is fitted to.
 
-Each target is given a standard error, and targets that cannot all be true are refused.
+Each target is given a standard error, and targets that cannot all be true are refused. A target's
+`numerator` and `denominator` are each a `Total`: something that the model counts, added up over the
+people whom its `where` chooses. Only a share or a probability has a denominator.
 """
 
 from collections import defaultdict
@@ -38,7 +40,7 @@ TargetSource: TypeAlias = str | PathLike[str] | pd.DataFrame | TableSource | dic
 SDS_IN_INTERVAL = 2 * 1.959964  # the width of a normal 95% interval
 
 _CONTRADICTORY = 6  # Figures so many standard errors apart cannot both be true.
-_MOST_EXCESS_SHARE = 0.1  # However large their errors, shares may not sum to more above 1.
+_MOST_EXCESS_SHARE = 0.1  # However large their errors, shares may sum to 1 plus this at most.
 _MOST_ROWS_NAMED = 10  # for each kind of fault
 
 # A target with no standard error is given one, as if from a survey of so many people if it is a
@@ -64,7 +66,7 @@ class TargetTable:
         return self.rows["standard_error"].to_numpy()
 
     def take(self, keep: Bools) -> Self:
-        """The table with only the rows where `keep` is true."""
+        """The table with only the rows where `keep` is true, and without the warnings."""
         targets = [self.targets[row] for row in np.flatnonzero(keep).tolist()]
         return type(self)(self.rows[keep], targets)
 
@@ -165,7 +167,7 @@ def _given_errors(given: pd.DataFrame, targets: Sequence[Target]) -> Floats:
 def _assumed_errors(values: Floats, targets: Sequence[Target]) -> Floats:
     """The standard error that each target has if none is given."""
     is_prevalence = np.array([target.outcome == PREVALENCE for target in targets])
-    # One person's share is added to the binomial variance, so that 0 and 1 have an error too.
+    # One person's share is added to p(1 - p), so that shares of 0 and 1 have an error too.
     variance_of_one = abs(values * (1 - values)) + 1 / _ASSUMED_PEOPLE
     sampling_errors = np.sqrt(variance_of_one / _ASSUMED_PEOPLE)
     return np.where(is_prevalence, sampling_errors, _ASSUMED_RELATIVE_ERROR * values)

@@ -3,6 +3,11 @@
 A model's counts are [year, sex, age, group], where a group is a status for each product and a level
 of each categorical trait. A *measure* is one thing that is counted, such as deaths. A target is a
 measure added up over some cells, or the ratio of two such totals.
+
+A band of years is added up like any other, so a count is the sum over those years and a share is
+pooled over them. A prevalence counts `ANSWERS`: people by what they would tell a survey, which is
+not their true status if the model has `misreports`. A transition's target is the people whom it
+moved over those who were at risk of it.
 """
 
 from collections.abc import Mapping, Sequence
@@ -168,7 +173,12 @@ def _people_chosen(row: Mapping[str, Cell], model: Model) -> dict[str, LevelOrBa
 def _prevalence_totals(
     row: Mapping[str, Cell], where: Mapping[str, LevelOrBand], model: Model
 ) -> list[Total]:
-    """The people who have the status, and the people among whom they are counted."""
+    """The people who have the status, and the people among whom they are counted.
+
+    The status is in the column that `share_of` names, or else in each product that the row names,
+    or else in the model's first product. A product with no level given is "current". The row's
+    other columns choose the people, who by default are adults.
+    """
     if "share_of" in row:
         status_columns = [row["share_of"]]
     else:
@@ -261,7 +271,11 @@ class Predictor:
 
 
 def _age_standardised(people: Floats) -> Floats:
-    """People, [year, sex, age, group], as if each sex had the ages of the standard population."""
+    """People, [year, sex, age, group], as if each sex had the ages of the standard population.
+
+    The result is in weights, not people, so only its ratios have a meaning. Each sex and each year
+    weighs the same, and an age at which there is nobody weighs nothing.
+    """
     age_count = people.shape[2]
     standard = np.repeat(_WHO_STANDARD, _WHO_BAND_WIDTH)  # [age]
     # The model's oldest age stands for all those above it.

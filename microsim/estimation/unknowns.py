@@ -1,8 +1,9 @@
 """The inputs that a fit varies, as one vector whose prior is a standard normal distribution.
 
 An uncertain input has *members*: a single parameter or table, or a curve, or several of these if it
-is a joint group. A member has one *number*, or a curve one for each knot. Each number has three
-forms:
+is a *joint group*, whose members are drawn together. A curve has a *number* for each of its knots.
+Any other member has one number, which for a table is a *factor* that multiplies it, or a percentile
+of its rows' own distributions. Each number has three forms:
 
 - its *value*, in the model's own units;
 - its *score*, which is the value transformed so that its prior is normal;
@@ -42,7 +43,8 @@ def influential_inputs(
     """Those of the candidates on which some target depends.
 
     Each is moved in turn, from a random point. The priors' centre would not do as that point, since
-    there another input may multiply this one by 0.
+    there another input may multiply this one by 0. A candidate whose move leaves a model that
+    cannot be solved counts as influential.
     """
 
     def random_values(candidate: UncertainInput, spread: float) -> dict[str, float]:
@@ -103,7 +105,10 @@ class Unknowns:
         return self._all_inputs.apply(model, dict(zip(self.labels, values, strict=True)))
 
     def point_nearest(self, model: Model) -> Floats:
-        """The point that is most like the model as it stands."""
+        """The point nearest to the model's own parameters, with factors of 1 on its tables.
+
+        Every other number, such as a curve's, is aimed at its prior's centre.
+        """
         scores = self.prior_mean.copy()
         for position, member in enumerate(self.member_of_number):
             if isinstance(member, SingleNumber) and (
@@ -141,7 +146,10 @@ class Unknowns:
         )
 
     def fitted_model(self, model: Model, posterior: Posterior, name: str) -> Model:
-        """The model at the posterior's mode, with the posterior as a joint group of this name."""
+        """The model at the posterior's mode, with the posterior as a joint group of this name.
+
+        The fitted inputs leave any earlier group. If the name is still taken, a number is added.
+        """
         new_group = self._as_joint_group(posterior)
         groups = {}
         for earlier_name, earlier_group in model.joint.items():

@@ -123,7 +123,7 @@ def _read_cached(data: Path, source_json: str, _versions: tuple[_FileVersion, ..
     """Read a table once, since several studies share the files and the largest takes seconds.
 
     The source comes as JSON, which can be hashed. `_versions` is only part of the cache's key, so
-    that a file that has changed is read again.
+    that a file that has changed is read again. All callers share the table, so none may change it.
     """
     source = TableSource.model_validate_json(source_json)
     return read_table(source, _SCHEMA, name="data", folder=data)

@@ -12,7 +12,10 @@ from microsim.workflow import run
 
 @cache
 def population() -> Table:
-    """Solve the `us` model's baseline, and return its people by year, sex and age."""
+    """Solve the `us` model's baseline, and return its people by year, sex and age.
+
+    It is solved once. All callers share the table, so none may change it.
+    """
     results = run(load_model("us"), engine="compartment", scenarios=[BASELINE])
     people = results.total("population", ["year", "sex", "age"])
     return Table(

@@ -60,7 +60,8 @@ class Design:
 
         `sample` is [cluster, estimate], and is above 0 where the cluster holds anyone whom the
         estimate is about. The degrees of freedom are the clusters less the strata, in the strata
-        that hold such people, but are fewer than the clusters that hold them.
+        that hold such people, where a stratum of one cluster counts 1. They are at most one fewer
+        than the clusters that hold such people, and at least 1.
         """
         is_in_cluster = (sample > 0).astype(float)
         is_in_stratum = self._sum_by_stratum @ is_in_cluster > 0
@@ -96,7 +97,8 @@ class Estimates:
     def covariance(self) -> Floats:
         """The covariance of the values, with a row and a column for each row of the table."""
         covariance = self._design.covariance(self._influence)
-        # A share that shows no variance between clusters has been given one in the table.
+        # The table's errors take precedence, since it gives a binomial variance to a share that
+        # shows no variance between clusters.
         np.fill_diagonal(covariance, self.table["standard_error"] ** 2)
         return covariance
 

@@ -3,6 +3,10 @@
 Each year that a person began alive is a *step*, as in a model. The *exposure* is the column whose
 levels are compared, such as `cigarettes`, and the *reference* is the level that they are compared
 with. Some columns, such as `age`, move on with each step; the others stay as at the interview.
+
+The *grouping* holds the columns and the *labels*, such as "35-44", of the table that the user asked
+for. A *counter* is a column of years since quitting. People are *exempt* from a column that does
+not apply to them, and need no answer in it.
 """
 
 from collections.abc import Collection, Mapping
@@ -37,7 +41,8 @@ class FollowUp:
         sex: A code for their sex.
         covariates: The columns in `adjust`, other than age and sex.
         positions: For each column of the grouping, the step's position among its labels.
-        shared_columns: The grouping's columns that divide the reference as well as the exposed.
+        shared_columns: The grouping's columns from which nobody is exempt, other than the exposure.
+            Each of their labels has a reference of its own.
     """
 
     def __init__(
@@ -107,7 +112,8 @@ def _exemptions(
     """For each column that does not apply to everyone, the people who need no answer in it.
 
     Never smokers are not asked how many cigarettes they smoke a day, for example, and only former
-    smokers have years since quitting.
+    smokers have years since quitting. A fixed column is taken not to apply to everyone if nobody at
+    the reference level answered it. Every level at which nobody answered it is then exempt.
     """
     level = people.answers(exposure)
     reference_levels = [answer for answer in level.categories if fold(answer) == fold(reference)]
@@ -169,7 +175,10 @@ def _positions_of_steps(
     fixed_positions: Mapping[str, Ints],
     exempt: Mapping[str, Bools],
 ) -> dict[str, Ints]:
-    """Each step's position among each column's labels. The exempt get a last label, None."""
+    """Each step's position among each column's labels.
+
+    This also appends None to each list in `grouping.labels`, as the label of the exempt.
+    """
     positions = {}
     for name in grouping.names:
         is_exempt = exempt[name][person] if name in exempt else np.zeros(len(person), bool)

@@ -29,7 +29,8 @@ class Grouping:
     """The rows that a user asked for.
 
     Each column in `by` has a row for each of its answers. `where` keeps only some values or bands
-    of a column. If that column is in `by` too, each of them has its own row.
+    of a column. If that column is in `by` too, each of them has its own row. Otherwise they are
+    pooled.
     """
 
     def __init__(self, by: ColumnNames, where: Mapping[str, CellOrCells | None]) -> None:
@@ -41,7 +42,8 @@ class Grouping:
     def locate(self, name: str, answers: pd.Categorical, among: Bools | None = None) -> Ints:
         """The position of each answer, or `OUTSIDE`. This also sets the column's `labels`.
 
-        An answer that lies only partly within a band is refused, unless `among` excludes it.
+        An answer that lies only partly within a band is refused. If `among` is given, only the
+        entries that it marks are checked, and any other such answer is `OUTSIDE`.
         """
         distinct = answers.categories.tolist()
         if name in self.where:
@@ -81,13 +83,14 @@ class Grouping:
 
         if name in self.by or len(labels) == 1:
             return labels, positions
-        # The selection is pooled in one row, whose position is 0.
+        # The selection is pooled in one row, whose position is 0. The negative markers are kept.
         return [_with_commas(labels)], [min(position, 0) for position in positions]
 
     def table_rows(self, positions: Mapping[str, Ints], count: int) -> tuple[Ints, pd.DataFrame]:
         """The row of the table that each of `count` entries is in, and the labels of those rows.
 
-        `positions` has each entry's position in each column. None may be `OUTSIDE`.
+        `positions` has each entry's position in each column, which must not be `OUTSIDE`. An entry
+        is a person, or one year of a person's life. Only labels that some entry has get a row.
         """
         if count == 0:
             problem = "the survey has nobody to estimate from"
@@ -147,7 +150,7 @@ def _with_commas(cells: Iterable[Cell]) -> str:
 class Combinations(NamedTuple):
     """The distinct combinations of several codes, numbered in sorted order."""
 
-    number: Ints  # [entry] that of its combination
+    number: Ints  # [entry] the number of its combination
     example: Ints  # [combination] an entry that has it
 
 

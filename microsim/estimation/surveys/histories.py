@@ -2,7 +2,8 @@
 
 Each person's past is rebuilt as yearly *steps*. A probability is then the weighted number who
 started or quit in some steps, over the number who could have. A step's *lag* counts back from the
-survey: the step at lag 1 ended at the survey.
+survey: the step at lag 1 ended at the survey. People are taken to be halfway through their year of
+age, so a recalled age at starting is shared between two steps.
 """
 
 import numpy as np
@@ -107,7 +108,8 @@ def estimate_cessation(
             are weighted to stand in for the dead, which corrects survivor bias.
         lasting: How many years just before the survey are left out, since many who quit in them
             will relapse.
-        recall: How many years before the survey are used, counting those. None is all.
+        recall: How far back from the survey to go, in years, or None for no limit. The `lasting`
+            years are among them, so by default the 3rd to the 12th years back are used.
         in_steps: Whether the answers are a model's own counters, as in simulated histories, and not
             real people's.
         **where: The people and years to keep, as in `sex="female"` or `age=["25-44", "45+"]`. If
@@ -141,6 +143,7 @@ def estimate_cessation(
 def _yearly_probabilities(
     histories: RecalledHistories, first_lag: int, recall: int | None
 ) -> Estimates:
+    """Estimate from the steps at lags `first_lag` to `recall`, and warn of survivor bias."""
     last_lag = max(histories.age.max(), first_lag)
     if recall is not None:
         if require_count("recall", recall) < first_lag:

@@ -44,7 +44,8 @@ def load_survey(
     """Read a survey's records, under the column names that the estimators know.
 
     Those names are `weight`, `stratum`, `cluster`, `year`, `sex`, `age`, `cigarettes`,
-    `age_started`, `years_quit`, `died`, and `followup_years` or `followup_months`.
+    `age_started`, `years_quit`, `died`, and `followup_years` or `followup_months`. Columns called
+    `psu`, `strata` and `gender` are taken for `cluster`, `stratum` and `sex`.
 
     Args:
         source: A DataFrame, or the path of a CSV, Excel, Stata, SPSS, SAS or R file.
@@ -171,7 +172,7 @@ def _parse_column(frame: Frame, column: str, decimal: str | None) -> Array:
         numbers[has_answer] = parse_numbers(frame.take(has_answer), column, problems, decimal)
         if not problems:
             return numbers
-        if column in _KNOWN_COLUMNS:  # Any other column may never be used, so it is kept as text.
+        if column in _KNOWN_COLUMNS:  # Any other column might go unused, so it is kept as text.
             raise InputError(problems[0])
 
     words = [None if answer is None else in_model_words(answer, column) for answer in answers]

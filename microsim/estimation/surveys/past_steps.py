@@ -2,7 +2,9 @@
 
 A *step* is one year of a life, as a model counts it. Its *lag* counts back from the survey: the
 step at lag 1 ended at the survey. Since recall is inexact, a person has only a chance of having
-been at risk in a step, and of having started or quit in it.
+been at risk in a step, and of having started or quit in it. Their *quitting lag* is the lag of the
+step in which they quit, or 0 if they have not. `in_steps` says that the answers are a model's own
+counters, which name the step, and not real people's ages and years.
 """
 
 from collections.abc import Mapping
@@ -143,7 +145,10 @@ class RecalledHistories:
     def _death_probability(
         self, death_risk: DeathRisk, person: Ints, lag: int, years_quit_at_survey: Ints
     ) -> Floats:
-        """Each person's probability of dying in the step at this lag, at their likeliest status."""
+        """Each person's probability of dying in the step at this lag.
+
+        Their status then is taken as certain, from the medians of when they started and quit.
+        """
         # The risk is that of the status at the step's start if death comes first, or else its end.
         years_ago = lag if death_risk.death_first else lag - 1
         had_started = self._chance_started_before(person, years_ago) > 0.5
@@ -169,8 +174,9 @@ def _reweight(
     """The weights, once those of people with no sound history have gone to people like them.
 
     Only users can lack a history, so simply leaving them out would make use seem rarer. This is a
-    weighting-class adjustment. A class always shares a year and a status, and shares as many of
-    the other columns as it can while holding someone with a sound history.
+    weighting-class adjustment. The narrowest class shares a year, a status, the grouping's columns,
+    a decade of age and a sex. One with no sound history is widened by dropping sex, then age, then
+    the grouping's columns from the last. If that is not enough, everyone of that year is left out.
     """
     always_shared = [year, status.codes.astype(np.int64)]
     shared_if_possible = [*positions.values(), age // 10]

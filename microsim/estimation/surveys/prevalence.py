@@ -37,7 +37,8 @@ def estimate_prevalence(
 ) -> Estimates:
     """Estimate the share who have a status, among those who gave an answer, in each survey year.
 
-    The errors allow for the survey's weights, strata and clusters.
+    The errors allow for the survey's weights, strata and clusters. Years that are chosen in `where`
+    are pooled, unless `year` is in `by` too.
 
     Args:
         survey: A DataFrame or a file with a row for each person, as `load_survey` gives.
@@ -50,7 +51,7 @@ def estimate_prevalence(
     Returns:
         `Estimates`. Its `table` has the columns of `by`, `where` and `status`, the `year` and the
         `age` that each row covers, and then `value`, `standard_error`, `lower`, `upper`, `cases`
-        and `sample`.
+        and `sample`. Where a fit could mistake which column is the status, `share_of` names it.
 
     Example:
         >>> import pandas as pd
@@ -94,7 +95,8 @@ def estimate_prevalence(
     row_labels = group_labels.merge(status_labels, how="cross")
     entries = _share_entries(people, person, group, statuses, status_positions)
 
-    # Unless told, a fit takes each product in a target for the status, and the rest for the group.
+    # A fit takes a target's products for the status that is counted, and its other columns for the
+    # people among whom it is counted. Where that is wrong, `share_of` can name one status column.
     misread = [name for name, column in answers.items() if not _is_product(column)]
     misread += [name for name in grouping.names if _is_product(people.answers(name))]
     why_not_targets = ""

@@ -2,7 +2,8 @@
 
 An answer does not fix the step, for two reasons. A year of age straddles two steps. And people
 round their answers, which makes *heaps* at multiples of 5 and 10 (digit preference). So each
-answer becomes a probability distribution over the steps.
+answer becomes a probability distribution over the steps. The size of the heaps is estimated from
+all the answers together, with the survey's `weights`.
 """
 
 from dataclasses import dataclass, replace
@@ -33,16 +34,20 @@ class Recalled:
 
     cumulative: Floats  # [distribution, number] the chance of that number or a lower one
     distribution: Ints  # [person] their row of `cumulative`
-    possible_share: Floats  # [person] the lowest part of it, which their other answers allow
+    # [person] The chance, in that row, of the numbers up to their limit. It is 1 with no limit.
+    possible_share: Floats
 
     def chance_at_most(self, person: Ints, number: Ints | int) -> Floats:
-        """For each of these people, the chance that theirs is no more than this number."""
+        """For each of these people, the chance that their number is no more than `number`."""
         chance = self.cumulative[self.distribution[person], np.clip(number, 0, _SIZE - 1)]
         conditional_chance = np.minimum(chance / self.possible_share[person], 1)
         return np.where(np.less(number, 0), 0, conditional_chance)
 
     def truncated_at(self, limit: Ints) -> Self:
-        """Given that each person's is no more than their limit, unless their answer forbids it."""
+        """Condition each person's distribution on their number being no more than their limit.
+
+        Someone with no chance of that keeps their whole distribution. Truncate only once.
+        """
         share = self.chance_at_most(np.arange(len(limit)), limit)
         return replace(self, possible_share=np.where(share > NEGLIGIBLE_CHANCE, share, 1))
 
@@ -73,7 +78,8 @@ def quitting_steps(answers: Floats, weights: Floats, in_steps: bool) -> Recalled
     """Each person's `years_quit` in a model, which is the true time rounded up. NaN becomes 0.
 
     A whole answer of n years is to the nearest year, so it is as likely to be n + 1 steps as n,
-    unless it is `in_steps` already. An answer with a fraction is taken as exact.
+    unless it is `in_steps` already. An answer of 0 is always 1 step. An answer with a fraction is
+    taken as exact.
     """
     steps = np.ceil(np.nan_to_num(answers)).astype(int)
     is_whole = answers == steps

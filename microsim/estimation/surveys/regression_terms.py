@@ -26,10 +26,10 @@ def covariate(answers: pd.Categorical) -> sparse.csr_array:
 
 
 def age_splines(age: Ints, sex: Ints, ages_at_death: Ints) -> sparse.csr_array:
-    """A linear spline in age for each sex, with equally many deaths between neighbouring knots.
+    """A linear spline in age for each sex, with about equally many deaths between its knots.
 
     There is a column for each sex and knot. An age is shared between the knots on either side of
-    it, in proportion to how near each is.
+    it, in proportion to how near each is. Both sexes have the same knots. `sex` is 0 or 1.
     """
     knot_count = np.clip(len(ages_at_death) // _DEATHS_FOR_EACH_KNOT, _FEWEST_KNOTS, _MOST_KNOTS)
     inner_ranks = np.linspace(0, 1, knot_count)[1:-1]

@@ -2,7 +2,8 @@
 
 They come from a weighted Poisson regression on each year of follow-up, which is called a *step*.
 Each step belongs to a *row* of the table, such as female current smokers, and to a *group*, such as
-women. A row is compared with the reference level in its own group.
+women. A row is compared with the reference level in its own group. The *exposure* is the column
+whose levels are compared, such as `cigarettes`.
 """
 
 import numpy as np
@@ -26,7 +27,7 @@ from microsim.ndarrays import Bools, Floats, Ints, sum_by
 from microsim.tables.cells import Cell, cell_text, fold
 
 _FEW_DEATHS = 10
-_DEVIANCE_TOLERANCE = 1e-11  # for each death
+_DEVIANCE_TOLERANCE = 1e-11  # The search for the maximum ends at this fall in deviance per death.
 
 
 @plain_keywords
@@ -60,7 +61,7 @@ def estimate_relative_risks(
     Returns:
         `Estimates`. Its `table` has the exposure and the columns of `by` and `where`, and then
         `value`, `standard_error`, `lower`, `upper`, the deaths as `cases`, and the person-years as
-        `sample`. The reference has no row, and nor has a level without deaths.
+        `sample`. The reference has no row, nor has a level if it or its reference had no deaths.
 
     Raises:
         InputError: If deaths are too few, or the exposure is collinear with the covariates.
@@ -139,7 +140,10 @@ def _reference_rows(row_labels: pd.DataFrame, exposure: str, reference: Cell) ->
 
 
 def _design_matrix(steps: FollowUp, row: Ints, group: Ints, is_shown: Bools) -> sparse.csr_array:
-    """The terms, as [step, coefficient]. The first are the log risks of the rows that are shown."""
+    """The terms, as [step, coefficient]. The first are the log risks of the rows that are shown.
+
+    The others are an intercept for each group, the splines in age, and the covariates.
+    """
     risk_of_row = np.where(is_shown, is_shown.cumsum() - 1, -1)
     terms = [
         indicators(risk_of_row[row], int(is_shown.sum())),

@@ -1,4 +1,9 @@
-"""The people of a survey: their answers, their weights, and who is left out of an estimate."""
+"""The people of a survey: their answers, their weights, and who is left out of an estimate.
+
+A *band* is a range of whole numbers, such as "35-44" or the open "80+". A *top code* is an age that
+a survey records for everyone who is that old or older. A `Grouping` holds the rows that the user
+asked for, with a list of *labels* for each column.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 
@@ -111,9 +116,9 @@ class Respondents:
         )
 
     def answers(self, name: str) -> pd.Categorical:
-        """A column, with numbers as numbers, a model's words for sexes and statuses, and gaps.
+        """A column's answers, as numbers or text, with sexes and statuses in a model's words.
 
-        A refusal is a gap. An age is a whole number or a band.
+        A refusal or other non-answer is missing. An age is a whole number or a band.
         """
         if name == "age":
             return self._ages()
@@ -162,7 +167,7 @@ class Respondents:
         return np.zeros(len(self), np.int64)
 
     def exact_ages(self) -> Ints:
-        """Ages in whole years. Those whose age is missing or a band are left out."""
+        """Ages in whole years. A missing age or a band is negative, and its person is left out."""
         answers = self.answers("age")
         exact = [_AGE_IS_A_BAND if isinstance(age, str) else age for age in answers.categories]
         ages = recode(answers, exact, missing=_AGE_IS_MISSING).astype(np.int64)
@@ -171,7 +176,7 @@ class Respondents:
         return ages
 
     def years(self) -> Ints:
-        """The year of each interview. Those who have none are left out."""
+        """The year of each interview. Those who have none are left out, and get 0."""
         years = self.numbers("year")
         self.leave_out(np.isnan(years), "their year is missing")
         return np.nan_to_num(years).astype(np.int64)
@@ -206,7 +211,7 @@ class Respondents:
         self.kept &= ~people
 
     def warn_about(self, people: Bools, predicate: str) -> None:
-        """Warn that so many people, if any, are or have something."""
+        """If `people` marks anyone, warn "3 of 100 people" and then `predicate`, as "have ..."."""
         if people.any():
             warn(f"{self.name}: {people.sum():,} of {self.kept.sum():,} people {predicate}")
 

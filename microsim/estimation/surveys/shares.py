@@ -1,7 +1,8 @@
 """Weighted shares from a survey, such as a prevalence or a yearly probability, with their errors.
 
 Each share is a ratio estimator. Its variance is by Taylor linearisation, and its interval is
-Wilson's, for the effective sample size: the true size over the design effect.
+Wilson's, for the effective sample size: the true size over the design effect. A cluster's
+*influence* is its term in the linearised error of a share.
 """
 
 from typing import NamedTuple
@@ -47,8 +48,8 @@ def estimate_shares(
     influence = (cases - sample.multiply(share)).multiply(1 / total_weight).tocsr()
     variance = design.variance(influence)
 
-    # With no cases, or only one cluster, the sample shows no variance. It is then Agresti and
-    # Coull's, for Kish's effective size.
+    # The sample shows no variance if the share is 0 or 1, or is the same in every cluster, as it is
+    # if there is only one. The variance is then Agresti and Coull's, for Kish's effective size.
     kish_size = total_weight**2 / by_row(entries.weight**2 * entries.sample)
     binomial_variance = share * (1 - share)
     is_all_or_none = binomial_variance < _LEAST_BINOMIAL_VARIANCE

@@ -55,7 +55,10 @@ class DeathRisk:
     def __call__(
         self, person: Ints, year: Ints, age: Ints, status: Ints, years_quit: Ints
     ) -> Floats:
-        """Each of these people's probability of death. `status` is a position in `STATUSES`."""
+        """Each of these people's probability of death. `status` is a position in `STATUSES`.
+
+        A year that is before or after those of the mortality takes the nearest of them.
+        """
         source = self._source
         if source.first_year > 0:  # Otherwise the mortality has no beginning.
             self._earliest_year_read = year.min(initial=self._earliest_year_read)
@@ -153,13 +156,17 @@ class _ModelMortality:
                 of_risk = scope(risk.probability)
             probability = np.where(matches, of_risk, probability)
         # A table of risks may have a gap, as for a smoker who is younger than any in the model.
+        # A never user's probability fills it.
         probability = np.where(np.isnan(probability), never_user, probability)
         if self._death_ratios or self._excess_death_ratios:
             return self._with_hazard_ratios(probability, never_user, scope)
         return probability
 
     def _with_hazard_ratios(self, probability: Floats, never_user: Floats, scope: Scope) -> Floats:
-        """Multiply the hazard's excess over a never user's by some ratios, and all by others."""
+        """Multiply the hazard's excess over a never user's by the traits' ratios on excess death.
+
+        The whole hazard is then multiplied by their ratios on death.
+        """
         death_ratio = math.prod(scope(ratio) for ratio in self._death_ratios)
         excess_ratio = math.prod(scope(ratio) for ratio in self._excess_death_ratios)
         never_user_hazard = -log_survival(never_user)
@@ -171,7 +178,9 @@ class _ModelMortality:
 def _hazard_ratios_known(model: Model, people: Respondents, hazard: str) -> list[Rate]:
     """The ratios on this hazard of the categorical traits that the survey asked about."""
     if model.recentre:
-        return []  # Re-centred ratios mean nothing without the model's whole population.
+        # Such a model rescales its ratios to keep the average rates of its own population, which is
+        # not known here. So none is applied.
+        return []
     return [
         trait.hazard_ratios[hazard]
         for name, trait in model.traits.items()

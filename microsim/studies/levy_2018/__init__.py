@@ -63,8 +63,9 @@ PESSIMISTIC = {
 # The formulas read these tables, which are by year, sex and birth cohort and are of the status quo:
 #   `initiation`, `cessation`  the yearly probabilities of starting and of quitting smoking;
 #   `smoking`                  the cohort's prevalence of smoking;
-#   `peak_smoking`             its highest prevalence so far;
+#   `peak_smoking`             its highest prevalence from 2016 to that year;
 #   `not_quit`                 the share of its smokers of 2016 who have not quit.
+# `smoking`, `peak_smoking` and `not_quit` are projections that ignore deaths.
 # `smoking(year=2016)` looks up a table in another year. A condition counts as 1 or 0.
 FORMULAS = {
     "elapsed": "year - 2016",
@@ -99,8 +100,9 @@ FORMULAS = {
         " where(left_from_now >= residual_prevalence, 0,"
         " (residual_prevalence - left_from_now) / (left_from_next - left_from_now)))"
     ),
-    # This is the share of initiation that is still to cigarettes. After the transition, only a
-    # cohort whose smoking has never passed the residual prevalence goes on starting to smoke.
+    # This is the share of initiation that is still to cigarettes. After the transition, a cohort
+    # goes on starting to smoke only if its smoking in the status quo has stayed within the
+    # residual prevalence from 2016 to next year.
     "to_cigarettes": (
         "where(not substitution, 1, where(elapsed < transition_years, shortfall,"
         " peak_smoking(year=year + 1) <= residual_prevalence))"
@@ -225,7 +227,10 @@ def _transitions() -> tuple[Transition, ...]:
 
 
 def _risks() -> tuple[Risk, ...]:
-    """Return the yearly probability of death on each pathway but the never user's."""
+    """Return the yearly probability of death on each pathway but the never user's.
+
+    `never_mortality`, `current_mortality` and `former_mortality` are input tables, by smoking.
+    """
     death_probabilities = {
         "smoker": "current_mortality",
         "former-smoker": "former_mortality",

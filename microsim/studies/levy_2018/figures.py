@@ -1,7 +1,8 @@
 """The numbers that Levy et al. (2018) published, beside ours.
 
 They are the paper's totals, the prevalence of the cohort born in 2001, and the worked example of
-the supplement (see `worked_example`). The paper's status quo is our baseline.
+the supplement (see `worked_example`). The paper's status quo is our baseline, and its
+premature deaths are our attributable deaths. Tolerances are absolute gaps, in each figure's unit.
 """
 
 from collections.abc import Iterable, Iterator
@@ -76,7 +77,7 @@ def compare(data: Path | None) -> list[Comparison]:
 
 
 def _explain_misses(comparisons: Iterable[Comparison], likely_cause: str) -> Iterator[Comparison]:
-    """Give the likely cause as the note of each figure that is outside its tolerance."""
+    """Give the likely cause in place of the note of each figure outside its tolerance."""
     for comparison in comparisons:
         if comparison.within is False:
             yield replace(comparison, note=likely_cause)

@@ -96,7 +96,7 @@ class LevyInputs:
     def _status_quo_tables(self) -> dict[str, pd.DataFrame]:
         """Project each cohort's smoking in the status quo. Like equation 6b, this ignores deaths.
 
-        `smoking` is the cohort's prevalence, and `peak_smoking` is its highest prevalence so far.
+        `smoking` is the cohort's prevalence, and `peak_smoking` is its highest since 2016.
         `not_quit` is the share of its smokers of 2016 who have not quit.
         """
         initiation = _by_year_and_cohort(self.initiation)

@@ -1,7 +1,8 @@
 """The worked example of Levy et al. (2018), Table 2 of its supplement, run through our model.
 
 A fifth of a cohort smoke in 2016. Nobody starts or dies, and within ten years every smoker has quit
-or switched to vaping. The example checks equations 6b and 7, which set the pace of switching.
+or switched to vaping. The example checks equations 6b and 7, which set the pace of switching. That
+pace is the "transition rate", gamma: the share of smokers who switch in a year.
 """
 
 from collections.abc import Iterator, Sequence

@@ -6,6 +6,11 @@ of which only the last has transitions.
 
 The paper's transition probabilities and mortality data are not public. Unless the user gives their
 own, the transitions are stand-ins, and the deaths are those of a US survey (NHANES).
+
+The *claim* is a label saying that smokeless tobacco is less harmful than smoking. The paper's *base
+case*, without it, is our baseline, and its *modified case* is our scenario. A *pathway* is a status
+for each product, with the order in which a man used them. The regressions' death rates serve as
+yearly probabilities of death, and their coefficients' posterior means are parameters of the model.
 """
 
 from pathlib import Path
@@ -145,7 +150,8 @@ def _risks_as_if_smoked(product: str) -> dict[str, str]:
     `<product>_current` and `<product>_former` are the relative risks of a current and of a former
     smoker who has this man's years of use of the product, and his years since quitting it. Those
     durations are worked out from his ages at starting and quitting, because a model needs far
-    fewer states to remember two ages than to count the years.
+    fewer states to remember two ages than to count the years. Only the former smoker's risk is held
+    between a floor and a cap.
     """
     years_used = f"{product}_time_smoked"
     years_quit = f"{product}_time_quit"

@@ -26,7 +26,7 @@ def staggered(
     """Return the study's model with a cohort born each year, in place of its single cohort.
 
     Together the cohorts make a population aged 0-73, which has every age from 73 years after
-    `first_cohort`. There is no migration. Children under 13 die as in the US life table of 2000.
+    `first_cohort`. There is no migration. Children under 13 die as US boys did in 2000.
 
     Args:
         model: `muhammad-kah-2019`, or a model derived from it.

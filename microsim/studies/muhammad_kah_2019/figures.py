@@ -34,7 +34,7 @@ _RECOVERY_NOTE = (
 
 
 def compare(data: Path | None) -> list[Comparison]:
-    """Return the published figure, and the checks, on the user's `data` if there is any."""
+    """Return the published figure and the checks. Only the check of the steps uses `data`."""
     model = build(data)
     packaged_model = model if data is None else build(None)
     deaths_avoided = Comparison(

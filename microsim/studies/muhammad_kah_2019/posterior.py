@@ -47,7 +47,8 @@ def survivors(model: Model, draws: pd.DataFrame) -> pd.DataFrame:
 
     Args:
         model: `muhammad-kah-2019`, with any parameters and scenarios.
-        draws: The table that `coefficient_draws` returns, or some of its rows.
+        draws: The table that `coefficient_draws` returns, or some of its rows. A scenario that sets
+            a coefficient keeps its own value in every draw.
 
     Returns:
         A table with the index of `draws`, and a column for each scenario.
@@ -91,9 +92,8 @@ def _checked_coefficients(draws: pd.DataFrame) -> pd.DataFrame:
 def _require_single_cohort(planner: Planner) -> None:
     """Refuse a model for which five-year steps would not give the engines' answer."""
     model = planner.model
-    entry = (
-        planner.entry
-    )  # The people who enter the model: at the start, by birth and by migration.
+    # These are the people who enter the model: at the start, by birth and by migration.
+    entry = planner.entry
     require_equations(model)
     requirements = (
         set(COEFFICIENTS) <= set(model.parameters),
@@ -192,7 +192,8 @@ class _FiveYearCohort:
         """Return [state, draw]: the probability of dying within a year, by the model's rules.
 
         States that no rule tells apart share a *rate column*, and each column is evaluated once.
-        Each rule owns a range of the columns, and keeps an example of a state for each of them.
+        Each of `rates.cells` holds one rule, the range of columns that it owns, and in `batch` an
+        example of a state for each of those columns.
         """
         shared_variables = {
             "sex": np.array("male"),

@@ -12,6 +12,7 @@ from microsim.errors import InputError, Problems
 from microsim.estimation.poisson import fit_poisson_mortality
 
 # Each regression's terms, besides its intercept. The paper calls the two durations YSM and YQSM.
+# A status's position here is its sampler's seed, so a change of order changes the draws.
 TERMS = {
     "never": ("age", "age**2"),
     "current": ("age", "age**2", "years_smoked", "age * years_smoked"),
@@ -25,7 +26,8 @@ TERMS = {
     ),
 }
 
-# The length of the Markov chain, as in the pseudocode of section 1.4.
+# These numbers are from the pseudocode of section 1.4. Our sampler runs several chains, which each
+# discard the burn-in, and keep the draws between them.
 _DRAWS = 10_000
 _BURN_IN = 2_000
 

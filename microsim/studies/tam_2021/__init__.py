@@ -3,6 +3,9 @@
 The supplement's equations, under its eFigure 1, follow each birth cohort as never, current and
 former smokers, with up to 40 years since quitting. They are our general model, with deaths before
 transitions in each year, and with nobody older than 99.
+
+`initiation`, `cessation`, `never_mortality` and `current_mortality` are input tables of yearly
+probabilities. Results are scaled to the *outside population*: the real numbers of people in the US.
 """
 
 from pathlib import Path

@@ -95,6 +95,7 @@ def former_ratio() -> pd.DataFrame:
     """Return a former smoker's risk of death over a current smoker's, by sex and years quit.
 
     These are the exponential curves of eFigures 2 and 3, fitted again to the ratios of eTable 1.
+    A ratio is at most 1. `warner-mendez-2021` uses these ratios too.
     """
     etable_1 = pd.read_csv(_HERE / "risk_ratios.csv")
     years_quit = np.arange(1, MAX_YEARS_QUIT + 1)

@@ -20,7 +20,7 @@ def cumulative_outcomes(model: Model, scenarios: Iterable[str] | None = None) ->
     keep their own size from birth. This function does the same, with the compartment equations.
 
     Args:
-        model: `tam-2021`, or a model derived from it.
+        model: `tam-2021`, or a model derived from it whose `order` is still "death-first".
         scenarios: The names of the scenarios to solve. The baseline is always solved, and by
             default so are all the others.
 
@@ -31,7 +31,8 @@ def cumulative_outcomes(model: Model, scenarios: Iterable[str] | None = None) ->
         - `attributable_deaths`: the excess risk of death in the scenario, at each sex and age,
           times the outside population.
         - `deaths_averted`: the baseline's attributable deaths, less the scenario's.
-        - `life_years_gained`: the extra people alive in the scenario, added up over the years.
+        - `life_years_gained`: the extra people alive in the scenario at the start of each year,
+          added up over the years.
 
     Raises:
         InputError: If the model has no outside population.

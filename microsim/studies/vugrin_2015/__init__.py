@@ -6,7 +6,7 @@ those of appendix S2.
 
 As in Table N, two letters name a state: the status for cigarettes, and then for the new product.
 Each is N (never), C (current) or F (former), so a smoker who has switched is "FC". A star matches
-any status.
+any status, and in a transition's destination it leaves that status as it was.
 """
 
 from collections.abc import Mapping

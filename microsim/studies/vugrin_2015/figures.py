@@ -57,7 +57,11 @@ _LEE_CARTER_NOTE = (
 
 
 def compare(data: Path | None) -> list[Comparison]:
-    """Solve the model, on the user's folder of `data` if there is one, and compare each figure."""
+    """Solve the model, on the user's folder of `data` if there is one, and compare each figure.
+
+    Prevalence in 2005 and 2010 is always judged on the packaged rates. With `data`, it is also
+    reported for CISNET's rates, with no tolerance.
+    """
     packaged_results = _solve_baseline(None)
     results = packaged_results if data is None else _solve_baseline(data)
 

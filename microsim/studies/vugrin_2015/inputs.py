@@ -109,7 +109,8 @@ def initial_population(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
 def _children_by_status(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """Split the children of 2000 by smoking status, which the survey asks only of adults.
 
-    The shares are those of a cohort that has had the model's initiation and cessation from birth.
+    The shares are those of a cohort that has had the model's initiation and cessation from birth,
+    and no deaths.
     """
     initiation = _by_sex_and_age(tables["initiation"])
     cessation = _by_sex_and_age(tables["cessation"])

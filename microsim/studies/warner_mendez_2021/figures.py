@@ -1,4 +1,9 @@
-"""The numbers that Warner and Mendez (2021) published for 2018-2100, beside ours."""
+"""The numbers that Warner and Mendez (2021) published for 2018-2100, beside ours.
+
+A *toll* is life-years lost to smoking. The whole toll is what would be gained if smoking did no
+harm, and the avoidable toll is what would be gained if all smoking stopped. The rest is the toll of
+past smoking.
+"""
 
 from pathlib import Path
 

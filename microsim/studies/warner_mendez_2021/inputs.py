@@ -1,7 +1,8 @@
 """The input tables of `warner-mendez-2021`. Symbols are those of the paper's supplement.
 
 `data` is a folder with the Census Bureau's files, which then give the population and the births.
-If it is None, and for every other input, packaged tables stand in for the paper's own.
+If it is None, the population is the `us` model's, and the births are those of `tam-2021`. Every
+other input is always a packaged stand-in for the paper's own.
 """
 
 from pathlib import Path
