@@ -1,6 +1,6 @@
 """Turns a model into the arrays that every engine reads, so that the engines cannot drift apart.
 
-Read the modules in this order. Each explains its own terms, with an example.
+Read the modules in this order. Each explains its own terms.
 
 1. `states` lists the states that a person can be in, and where each transition leads.
 2. `entry` says who enters the model, and in which state. It reads the count tables through

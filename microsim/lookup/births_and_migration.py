@@ -4,6 +4,10 @@ A model gives births and migrants either as counts, which are used as they stand
 
     net migrants = migration_rate × residents × each row's share in migrant_mix
     births of each sex = Σ over fertile ages of birth_rate × women, this year's migrants included
+
+A *step* is a year, counted from the model's first. `entry.births` and `entry.migrants` have a row
+for each step, sex, age and state in which people enter. Those who are born or who migrate during a
+step are first present in the next, so their rows are filed under that next step.
 """
 
 import numpy as np
@@ -21,7 +25,7 @@ _FEMALE = SEXES.index("female")
 
 
 class BirthsAndMigration:
-    """Works out the births and migrants of each step, as the equations come to it.
+    """Works out the births and migrants of each step, as the compartment equations reach it.
 
     Attributes:
         births: [row of `entry.births`] The people born. Where a rate sets their number, a row
@@ -59,11 +63,14 @@ class BirthsAndMigration:
                 self._migration_rate = rate
 
     def after(self, step: int, present: Floats) -> tuple[Floats, Floats]:
-        """The births and the net migrants who enter at the end of a step. Call it once a step.
+        """The births and the net migrants who enter at the end of a step.
+
+        Call it only once for each step, because it multiplies the rows' shares in place.
 
         Args:
             step: The year, counted from the model's first.
-            present: [sex, age, group] The population at the start of the step.
+            present: [sex, age, group] The population at the start of the step. Its groups, which
+                are combinations of statuses and categorical traits, are added together here.
 
         Returns:
             The people in each of the rows `entry.births.at(step + 1)`, and the same for migrants.
@@ -93,6 +100,7 @@ class BirthsAndMigration:
         return (residents[_FEMALE] + arriving)[self._fertile_ages]
 
     def _births_by_sex(self, step: int, birth_rate: Floats, women: Floats) -> Floats:
+        """[sex] The births. A negative number counts as 0, and is reported if nothing else is."""
         births = (birth_rate * women).sum(axis=1)
         if (births < 0).any() and not self.problems:
             self.problems.append(
@@ -126,7 +134,7 @@ def _migration_rate(rates: Rates) -> Floats:
 
 
 def _evaluate(rates: Rates, rate: Rate) -> Floats:
-    """[step, sex, age]"""
+    """[step, sex, age] The values of a rate, not yet checked."""
     model = rates.model
     shape = (model.steps, len(SEXES), model.max_age + 1, 1)
     return np.broadcast_to(rates.scope()(rate), shape)[..., 0]

@@ -14,6 +14,10 @@ A rule that reads a continuous trait has a different probability for every perso
 hold the coefficients of a *trait function*, which engines apply to each person's own traits. The
 rule `0.01 * age + 0.02 * frailty` becomes the function `c0 + c1 * frailty`, and its one cell is two
 columns wide: the first holds 0.01 × age, and the second 0.02.
+
+A *step* is a year, counted from the model's first. A *state* is a person's statuses, categorical
+traits and counters, such as years since quitting. A `Batch` holds some states, as an array for each
+of those variables.
 """
 
 from collections.abc import Mapping
@@ -78,7 +82,7 @@ class _Evaluated(NamedTuple):
 
 
 class _RuleForStates(NamedTuple):
-    """Identifies the same cells in another scenario."""
+    """A rule and its states, as the key by which a scenario finds the baseline's cells."""
 
     place: str
     state_codes: bytes
@@ -98,7 +102,11 @@ class RateColumns:
     def __init__(
         self, model: Model, states: States, factors: Factors, baseline: "RateColumns | None"
     ) -> None:
-        """A rule that the scenario does not change is copied from `baseline`, if that is given."""
+        """Start with no rules.
+
+        A rule that the scenario does not change will be copied from `baseline`, if that has it for
+        the same states. So give a baseline only if its parameters and factors are the same.
+        """
         self._model = model
         self._states = states
         self._factors = factors

@@ -47,7 +47,8 @@ class ContinuousTraits:
         curves: For each trait, [curve, score] the quantiles of each of its distributions.
         curve: [profile, trait] Which of the trait's curves to draw from, or `RECORDED`.
         recorded: [profile, trait] The recorded value, or 0 if the value is drawn.
-        profile_of_rows: For each table of entrants, [row] its profile.
+        profile_of_rows: For each table of entrants (the first population, births and migrants),
+            [row] the profile of each of its rows.
         cholesky: [trait, trait] The Cholesky factor of the correlation matrix. Multiplying
             independent scores by it gives correlated ones.
     """
@@ -97,7 +98,7 @@ class ContinuousTraits:
             if self.curve[:, trait].any():  # Otherwise all draw from curve 0, and time is saved.
                 curve = self.curve[:, trait].take(profile)
                 below = below + curve * len(SCORES)  # `take` reads the curves as one long row.
-                is_drawn = curve != RECORDED
+                is_drawn = curve != RECORDED  # The others read the last curve, and ignore it.
             low = curves.take(below)
             high = curves.take(below + 1)
             np.copyto(values[:, trait], low + (high - low) * fraction, where=is_drawn)
@@ -111,7 +112,10 @@ class ContinuousTraits:
         return correlated
 
     def typical(self, trait: int) -> Floats:
-        """Up to about a thousand of a trait's values, in order from the least to the greatest."""
+        """Up to about a thousand of a trait's values, in order from the least to the greatest.
+
+        They span the range and are not a sample: the tails have as many as the middle.
+        """
         every_fourth_quantile = self.curves[trait][:, ::4]
         possible = np.union1d(every_fourth_quantile, self._recorded_values(trait))
         stride = len(possible) // _MOST_TYPICAL_VALUES + 1

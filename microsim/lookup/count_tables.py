@@ -11,7 +11,9 @@ scale the results to. Its years and ages may be *bands*, such as 20-24 or 85+. F
                                 8     20
                                 9     10
 
-A closed band is spread evenly, and an open band of ages falls in a straight line to `max_age`.
+A closed band is spread evenly, and an open band of ages falls in a straight line to `max_age`. The
+exception is a band of years for migrants, whose count holds in full for each of those years.
+Anyone older than `max_age` is counted at that age, unless the model's `oldest` is "exit".
 `entry_states` goes on to give each row a state.
 """
 
@@ -105,7 +107,8 @@ class CountRows:
 def spread_people(table: Table, model: Model, kind: CountKind) -> CountRows:
     """A table's rows by sex, single year and age, for the years that the model needs.
 
-    Their "year" is the first in which the people are present.
+    Their "year" is the first in which the people are present. Rows of nobody are dropped. Only
+    the tables of migration may have negative values, or open bands of years.
     """
     rows = CountRows(table, {"row": np.arange(len(table.values)), "value": table.values})
     if kind not in _MIGRATION:
@@ -120,7 +123,7 @@ def spread_people(table: Table, model: Model, kind: CountKind) -> CountRows:
 
 
 def positions_among(levels: tuple[str, ...], labels: Array) -> Ints:
-    """The position of each label among the levels."""
+    """The position of each label among the levels. An unknown label would silently give 0."""
     return (labels[:, None] == np.array(levels)).argmax(axis=1)
 
 
@@ -151,7 +154,7 @@ def _years_needed(model: Model, kind: CountKind) -> tuple[int, int]:
         return model.start_year + 1, model.end_year
     if kind == "scale_to":
         return model.start_year, model.end_year
-    return model.start_year, model.end_year - 1
+    return model.start_year, model.end_year - 1  # People migrate in every year but the last.
 
 
 def _yearly_values(rows: CountRows, kind: CountKind, years_in_band: Ints) -> Floats:
@@ -183,7 +186,7 @@ def _spread_ages(rows: CountRows, model: Model, kind: CountKind) -> None:
     weight = np.where(is_open[parent], falling, 1)
     rows["value"] = rows["value"] * weight / np.bincount(parent, weights=weight)[parent]
 
-    if model.oldest == "exit":
+    if model.oldest == "exit":  # Only scale_to can still have older rows, and they are dropped.
         rows.keep(rows["age"] <= model.max_age)
     rows["age"] = np.minimum(rows["age"], model.max_age)  # Otherwise max_age means "and over".
 

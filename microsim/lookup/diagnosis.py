@@ -2,6 +2,10 @@
 
 Engines only notice that a number is outside 0-1, or that a person's exits sum to more than 1. This
 module works back from that person to the rule at fault, and to the cause, such as a gap in a table.
+
+A *rule* is the probability of one transition, or of death. A person's *exits* are the transitions
+that they can take. `Rates` holds the rules' values in *columns*, and points each state to those of
+its exits and of death. A *hook* is a user's function that multiplies a probability for each person.
 """
 
 from collections.abc import Sequence
@@ -66,7 +70,7 @@ class Diagnosis:
         return self._faults_in(columns) or self._fault_in_sum(columns)
 
     def risk_faults(self) -> Faults:
-        """The fault in the person's probability of death, if there is one."""
+        """The fault, if any, in the person's probability of death or in that of a never user."""
         death_column = self._rates.death_column[self._state]
         never_column = self._rates.never_column[self._state]
         if death_column == NO_RULE:

@@ -4,7 +4,9 @@ People enter in three ways: in the first population, by birth, or as migrants. T
 each way is spread out to a row for each year, sex, age and state. The states of all those rows, and
 those that transitions can lead to from them, are the model's states.
 
-A *step* is a year, counted from the model's `start_year`.
+A *step* is a year, counted from the model's `start_year`. A *count table* gives numbers of people.
+A *state* is a status for each product, a level of each categorical trait, and the values of the
+*counters*, which are what people remember of a product, such as the years since quitting.
 """
 
 from collections import deque
@@ -27,7 +29,8 @@ from microsim.model.scope import Reads
 from microsim.ndarrays import Floats, Ints
 from microsim.tables import SEXES, Table
 
-# This stands in for a table of births where a birth rate sets their number.
+# This stands in for a table of births where a birth rate sets their number. The rate is given for
+# each sex of child, so each sex has a share of 1.
 _ONE_OF_EACH_SEX = Table("births", np.arange(2), np.ones(2), labels={"sex": np.array(SEXES)})
 
 # This stands in for a table that the model does not have, or that cannot be used.
@@ -82,8 +85,9 @@ class Entry:
         states: The states that any of these people can come to.
         traits: The distributions or recorded values of their continuous traits.
         outside: [year, sex, age] The population that results are scaled to, if the model has one.
-        emigration_group: [state] States share a number if the table of migrants does not tell
-            them apart. Emigrants are taken from all the states of such a group alike.
+        emigration_group: [state] States share a number if they agree on every product's status, and
+            on any traits and counters that the table of migrants has columns for. Emigrants are
+            taken from all the states of such a group alike.
     """
 
     def __init__(
@@ -95,6 +99,7 @@ class Entry:
             model: The model.
             noted: If this is given, the tables' problems are added to it and are not raised. The
                 sound rows are then used, so that the rest of the model can be checked as well.
+                They are still raised if they leave nobody in the first population.
             counters: Counters to track even if no rule reads them.
         """
         population = model.population
@@ -118,7 +123,7 @@ class Entry:
         if noted is None:
             problems.raise_any()
 
-        # A model may start empty only if it means to, and has counts of births to fill it.
+        # A model may start empty only if it gives no first population, and has counts of births.
         may_start_empty = initial_table is None and not has_birth_rate and len(births) > 0
         if len(initial) == 0 and not may_start_empty:
             problems.raise_any()
@@ -215,7 +220,8 @@ def entry_of(model: Model, counters: Collection[str] = ()) -> Entry:
     """The `Entry` of a model, which tracks `counters` even if no rule reads them.
 
     A fit or an uncertainty analysis plans many models that differ only in their rates. Those all
-    get the same `Entry`, from a cache of the last few.
+    get the same `Entry`, from a cache of the last few. An entry is not cached if it is very large,
+    or if a trait's shares or distribution read a Python function.
     """
     trait_reads = Reads(model)  # It gathers the tables, formulas and parameters that it meets.
     for trait in model.traits.values():

@@ -1,12 +1,14 @@
 """Gives each row of a count table the state in which its people enter the model.
 
 A state is a status for each product, a level of each categorical trait, and the counters that the
-model tracks, such as the years since quitting. A table need not have a column for each of these:
+model tracks, such as the years since quitting. A count table gives numbers of people, and need not
+have a column for each of these:
 
 - Without a product's column, the people have never used that product.
 - Without a categorical trait's column, each row is split by the trait's `shares`.
 - A counter may follow from the others. Someone aged 50 who started at 20 and quit 10 years ago
-  quit at 40, after 20 years of use.
+  quit at 40, after 20 years of use. If a tracked counter is neither given nor implied, the rows to
+  which it applies are refused.
 """
 
 from typing import NamedTuple
@@ -91,7 +93,8 @@ def _add_counters(rows: CountRows, variables: Variables, product: str) -> None:
             ~is_former & (years != 0), f"{names.years_quit} is 0 for never and current users"
         )
     else:
-        # The column is not needed if nobody has quit, or if the counter can only be 0 or 1.
+        # The column is not needed if nobody has quit, or if this counter stops at 1 and no other
+        # is tracked, which would have to be derived from the true number of years.
         is_only_0_or_1 = tracked == [names.years_quit] and variables.sizes[names.years_quit] == 2
         if is_only_0_or_1 or not is_former.any():
             rows[names.years_quit] = is_former.astype(int)
@@ -104,7 +107,7 @@ def _add_counters(rows: CountRows, variables: Variables, product: str) -> None:
         values = np.where(applies, rows.columns.get(name, 0), 0)
         rows.refuse(values < 0, f"{name} would be negative for someone of this age")
         values = variables.capped(name, values)
-        if name in variables.remembered_age:
+        if name in variables.remembered_age:  # An age is kept as the first of its age band.
             values = variables.remembered_age[name][values]
         rows[name] = values
 

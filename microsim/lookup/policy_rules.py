@@ -7,11 +7,12 @@ A policy never touches people. It changes the probabilities of transitions, in u
    If a quarter of those deterred take up vaping, that transition gains 0.25 × 0.02 = 0.005.
 3. It raises quitting to a stated probability, as a nicotine standard does.
 
-The multipliers act on the rates. The other two act on the probabilities that result, traits' hazard
-ratios included, so that they are exact for each person.
+Multipliers act before traits' hazard ratios, and a scenario's *effects* are multipliers too. The
+other two ways act after the hazard ratios, so that they are exact for each person.
 
 `Reach` finds the transitions that a policy bears on. It gives them as *flows*: a flow is a
-transition as taken by those who meet a condition, such as initiation by people who do not vape.
+transition as taken by those who meet a condition, such as initiation by people who do not vape. A
+*move* is a change of status, such as a switch to vaping, by whichever transition makes it.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -65,8 +66,8 @@ class PolicyRules(Rules):
                 multipliers += _multipliers_of(model, reach)
         super().__init__(model, multipliers)
 
-        # Policies that spill over are applied one at a time, so that each moves only the people
-        # whom the policies before it had left.
+        # Policies that spill over are applied after the others, and one at a time, so that each
+        # moves only the people whom the policies before it had left. So their order matters.
         additions: list[_Addition] = []
         for reach in spilling:
             rules_before = self.transitions
@@ -99,7 +100,10 @@ class PolicyRules(Rules):
     def _share_of_change(
         self, share: Rate, flow: Flow, rules_before: list[Rule], direction: int
     ) -> Rule:
-        """A share of the fall or the rise in a flow's probability. It is 0 for the other way."""
+        """A share of the change in a flow's probability, from `rules_before` to the present rules.
+
+        It is never negative, and is 0 wherever the probability moves against `direction`.
+        """
 
         def share_of_change(before: Value, after: Value, share: Value) -> Value:
             return share * np.maximum(0.0, direction * (after - before))
@@ -112,6 +116,7 @@ class PolicyRules(Rules):
         """What raises the probability of quitting to the value of the expression `wanted`.
 
         Those who switch to another product have quit too, so they count towards that probability.
+        Anyone who is already more likely to quit is left alone.
         """
 
         def shortfall(share_in_force: Value, wanted: Value, *flows: Value) -> Value:
@@ -121,7 +126,8 @@ class PolicyRules(Rules):
             return extra * (1 - share_switching)
 
         policy = reach.policy
-        in_force = policy._share_in_force()  # An expression: 0 before the policy, and 1 in full.
+        # This expression is 0 for those not reached, and rises to the policy's strength, usually 1.
+        in_force = policy._share_in_force()
         flows = [self._flow_rule(flow, self.transitions) for flow in reach.all_stopping()]
         share_in_force = self._rule_of_rate(in_force)
         wanted_if_in_force = self._rule_of_rate(f"where({in_force}, {wanted}, 0)")

@@ -12,10 +12,12 @@ nearly that of any smooth rule.
 Entrants come in *profiles*, which may each have their own distribution or recorded value of a
 trait. All profiles share the same nodes here: the Gauss points of the trait's distribution over
 everyone who enters. A profile's weight on a node is its mean of that node's Lagrange polynomial. So
-with n nodes, a polynomial of degree below n has exactly its true mean in every profile.
+with n nodes, a polynomial of degree below n has exactly its true mean in every profile. For a
+lognormal trait, the polynomials are in its logarithm.
 
-That fails if a rule jumps at some value of a trait, or if profiles differ so much that a weight
-would be negative. `split_quadrature` then gives the nodes.
+That fails if a rule (the probability of a transition or of death) has a *threshold*, where it
+jumps, bends or is steep in a trait, or if profiles differ so much that a weight would be negative.
+`split_quadrature` then gives the nodes.
 """
 
 import math
@@ -50,7 +52,8 @@ class Quadrature:
     Attributes:
         values: [trait, node] The traits' values at each node.
         weights: [profile, node] How the entrants of each profile are shared out. A row sums to 1.
-        shares: [node] Roughly how much each node matters, among all who enter.
+        shares: [node] Roughly how much each node matters, among all who enter. They sum to 1 for
+            each of the first population, births and migrants that has anyone, so to 3 at most.
         is_split: Whether the nodes come from `split_quadrature`.
         blur: [trait] The fraction by which the nodes overstate the trait's variance, usually 0.
     """
@@ -98,7 +101,7 @@ class _TraitNodes:
     """
 
     def __init__(self, values: Floats, weights: Floats, count: int, on_log_scale: bool) -> None:
-        """Find `count` points for the distribution that has these `weights` at these `values`."""
+        """Find up to `count` points for the distribution that has `weights` at these `values`."""
         self._on_log_scale = on_log_scale
         self._points = _gauss_points(self._on_scale(values), weights, count)
         self.values = np.exp(self._points) if on_log_scale else self._points

@@ -14,6 +14,11 @@ hold the coefficients of a *trait function*, which is applied to the person's ow
 
     function = rates.functions[rates.function[column]]
     probability = trait_functions.apply(function, row[column:], traits)
+
+A *rule* is the probability of one transition, or of death. A *state* is a person's statuses,
+categorical traits and counters, and a *group* is a state without its counters. An *exit* is a
+transition that a state can take. A *hook* is a user's function that multiplies a probability for
+each person. Trait functions read its multiplier as if it were one more trait.
 """
 
 import itertools
@@ -42,7 +47,7 @@ class Rates:
         states: The model's states.
         exit_column: [state, exit] The column of each of `states.exits`, or `ZERO` for no exit.
         death_column: [state] The column of the probability of death, or `NO_RULE` if none matches.
-        never_column: [state] The same for someone with these traits who never used any product.
+        never_column: [state] The column of `mortality.never_user`, for the state's own traits.
         cells: Which columns belong to each rule.
         functions: The distinct trait functions. The first is `PLAIN`, which reads no trait.
         function: [column] The position of the column's trait function among `functions`.
@@ -63,7 +68,8 @@ class Rates:
             model: The model.
             scenario: What differs from the baseline.
             entry: Who enters the model, which decides its states.
-            factors: The factors that re-centre hazards, if the model has `recentre`.
+            factors: If the model has `recentre`, the factors that scale each hazard so that traits'
+                hazard ratios leave its average as it was.
             share_exits: Whether to scale a person's exits down in proportion, where hazard ratios
                 take the sum of their probabilities past 1.
             baseline: The baseline's rates, to copy from where the scenario changes nothing.
@@ -132,7 +138,10 @@ class Rates:
             self.never_column[:] = self._columns.add(rule, never_used)
 
     def _add_risks(self, rules: list[Rule], problems: Problems) -> None:
-        """Give each state the first risk that matches it. Never users need none."""
+        """Give each state the first risk that matches it.
+
+        A never user whom none matches gets `mortality.never_user`. Anyone else gets `NO_RULE`.
+        """
         states = self.states
         never_any_product = dict.fromkeys(self.model.products, ("never",))
         is_never_user = states.variables.match(states.batch, never_any_product)
@@ -163,8 +172,8 @@ class Rates:
             traits: [trait, node] Some sets of values of the continuous traits, called nodes.
 
         Returns:
-            [node, sex, age, column], with one node if no rule reads a trait. Every column that a
-            state points to holds a probability.
+            [node, sex, age, column], with one node if no rule reads a trait or has a hook. Every
+            column that a state points to holds a probability, which has not been checked.
         """
         values = self.values(step)
         if len(self.functions) == 1:
@@ -207,6 +216,7 @@ class Rates:
 
         If the two scenarios have the same trait functions, their coefficients are compared.
         Otherwise their probabilities are compared, at the values [trait, node] that `traits` gives.
+        That is a function so that those values are worked out only if they are needed.
         """
         # Each state pairs some of our columns with some of theirs. A pair is compared only once.
         ours, theirs = np.unique([self._columns_of_states(), other._columns_of_states()], axis=1)
@@ -245,7 +255,8 @@ class Rates:
         """Whether every probability lies in 0-1, and every state's exits sum to at most 1.
 
         This looks at all years, ages and states, and at the extremes of the continuous traits. A
-        model that fails may still be sound, if nobody reaches the faults.
+        model that fails may still be sound, if nobody reaches the faults. One that passes may still
+        have a fault between a trait's extremes, or through a hook, as neither is tried.
         """
         if (self.death_column == NO_RULE).any():
             return False

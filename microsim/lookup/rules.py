@@ -3,10 +3,11 @@
 A *rate* is anything that a model gives as a number, an expression, a table or a function. A *rule*
 gathers all the rates that bear on one probability, and applies them in this order:
 
-1. the transition's own probability, or the risk of death;
-2. the scenario's multipliers;
+1. the transition's own probability, which is 0 outside its `ages`, or the risk of death, which
+   stops at 1;
+2. the scenario's multipliers, which apply only to transitions;
 3. the traits' hazard ratios, which turn a probability p into 1 − (1 − p) ^ ratio;
-4. the multiplier that a hook sets for each person.
+4. the multiplier that a *hook*, which is a user's Python function, sets for each person.
 
 For example, a cessation probability of 0.1 that a scenario doubles is 0.2. For someone whose hazard
 ratio is 0.5, it is then 1 − 0.8 ^ 0.5 = 0.106.
@@ -61,9 +62,9 @@ class Rule:
         reads: The variables that the probability depends on, such as age or a counter.
         before_traits: Evaluates the probability before hazard ratios and hooks.
         probability: Evaluates the probability. Given None in place of a `Centring`, it leaves out
-            the traits' hazard ratios.
-        hazards: The hazards on which traits have ratios here: the rule's name, "excess_death",
-            both or neither.
+            the traits' hazard ratios, but not a hook.
+        hazards: The hazards on which traits have ratios here, among the rule's name and
+            "excess_death". A rule that is built from other rules has all of theirs.
         is_changed: Whether the scenario's effects or policies touch the rule.
     """
 
@@ -114,8 +115,8 @@ class Rules:
         def probability(scope: Scope, centring: Centring | None) -> Value:
             total = sum(other.probability(scope, centring) for other in exit_rules)
             total_without_ratios = sum(other.probability(scope, None) for other in exit_rules)
-            # This is `total if total_without_ratios < 1 else 0`, in functions that the arrays
-            # engine can put bounds on.
+            # This is `total if total_without_ratios <= 1 else 0`, allowing for rounding. It is
+            # written in functions whose range over a trait the arrays engine can work out.
             total_to_share = total * np.signbit(total_without_ratios - (1 + SUM_TOLERANCE))
             # fmax ignores NaN, so a gap in another exit's table is blamed on that exit alone.
             return rule.probability(scope, centring) / np.fmax(total_to_share, 1.0)
@@ -270,9 +271,9 @@ def _ratios_on(model: Model, hazard: str) -> list[Rate]:
 
 
 def _with_hook(model: Model, name: str, probability: Value) -> Value:
-    """Multiply a probability by its hook's multiplier.
+    """Multiply a probability by its hook's multiplier. Only that of death is then stopped at 1.
 
-    That differs from person to person, so engines keep it as if it were a further continuous trait.
+    The multiplier differs between people, so engines keep it as a further continuous trait.
     """
     position = len(model.continuous_traits) + list(model.hooks).index(name)
     probability = probability * trait_functions.trait(position)

@@ -24,7 +24,7 @@ from microsim.model.limits import require_memory
 from microsim.ndarrays import Floats, Ints
 
 _GRID_MULTIPLE = 4  # The common grid has about this many times the nodes that were asked for.
-_FEWEST_LEGENDRE_POINTS = 48  # At which the normal density is sampled within an interval.
+_FEWEST_LEGENDRE_POINTS = 48  # An interval's normal density is sampled at this many points or more.
 
 # The ranks, from near 0 to near 1, between which a trait's density is judged. They are evenly
 # spaced in log odds, so that the tails are seen too.
@@ -65,7 +65,8 @@ def split_nodes(
     points = _points_of_profiles(traits, thresholds, counts)
     blur = np.zeros(len(traits))
 
-    # A grid could not do with much fewer nodes than the largest profile has by itself.
+    # The common grid is used only if the points far outnumber the nodes asked for, and are also
+    # over twice as many as the largest profile has. With fewer than that, it would save little.
     most_in_one_profile = np.bincount(points.profile).max()
     most_nodes = max(_GRID_MULTIPLE * math.prod(counts), 2 * most_in_one_profile)
     if np.unique(points.values, axis=1).shape[1] > most_nodes:
@@ -219,6 +220,8 @@ def _neighbours_on_grid(
 ) -> tuple[Floats, Floats]:
     """The points of a grid at or below each value, and at or above it, with no threshold between.
 
+    If there are no more distinct values than `grid_size`, each is its own two neighbours.
+
     Args:
         values: [point] One trait's values.
         people: [point] How many people have each, on any scale.
@@ -251,14 +254,14 @@ def _grid_of_least_error(distinct: Floats, people_up_to: Floats, size: int) -> F
     at_ranks = people_up_to.searchsorted(people_up_to[-1] * _RANKS).clip(0, len(distinct) - 1)
     bin_edges = np.union1d(distinct[at_ranks], distinct[[0, -1]])
     people_in_bin = np.diff(people_up_to[distinct.searchsorted(bin_edges)])
-    # A bin's due is its width × (people / width) ^ (1/3).
+    # A bin's share of the points, its *due*, is in proportion to width × (people / width) ^ (1/3).
     due = (people_in_bin * np.diff(bin_edges) ** 2) ** (1 / 3)
     due_up_to = np.append(0, due.cumsum())
     return np.interp(np.linspace(0, due_up_to[-1], size), due_up_to, bin_edges)
 
 
 def _added_variance(values: Floats, people: Floats, low: Floats, high: Floats) -> float:
-    """The variance that sharing each value between `low` and `high` adds, over what there was."""
+    """The variance that sharing each value between `low` and `high` adds, as a fraction."""
     variance = np.cov(values, aweights=people, ddof=0)
     added = np.average((values - low) * (high - values), weights=people)
     return float(added / (variance or 1))

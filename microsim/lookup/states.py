@@ -3,7 +3,8 @@
 A *state* is a status for each product, a level of each categorical trait, and a value of each
 *counter* that the model's rules read. A counter is what a person remembers of a product: the years
 since quitting, the years of use, or the age at starting or at quitting. Sex and age are not part of
-the state. Only the states that someone can reach are listed.
+the state. Only the states that the transitions can lead to from the entrants' states are listed.
+Probabilities are not consulted, so a listed state may still be one that nobody comes to.
 
 For example, take a model of cigarettes whose relapse rate reads `cigarettes_years_quit`, with
 `max_years_quit = 2`. Five of the 3 × 3 combinations of status and counter are ruled out, which
@@ -141,6 +142,8 @@ class Variables:
 
         Counters advance even if nothing changes, and stop at their largest value. A counter is 0
         for anyone to whom it does not apply, such as the years since quitting of a current user.
+        The new status decides what the year counts as, so the year of starting is a year of use,
+        and the year of quitting is a year since quitting.
         """
         after = dict(before)
         for name, level in changes.items():
@@ -189,8 +192,9 @@ class States:
         group_count: The number of groups.
         age_class: [age] Ages share a class if every transition leads to the same state at each of
             them. There is only one class unless people remember an age at starting or quitting.
-        exits: [state, exit] The exit's position among the model's transitions, or `NO_EXIT`.
-        target: [age class, state, exit] The state that the exit leads to.
+        exits: [state, exit] The exit's position among the model's transitions, or `NO_EXIT`. A
+            transition that is limited to some `ages` is listed all the same.
+        target: [age class, state, exit] The state that the exit leads to, or 0 for `NO_EXIT`.
         stay: [state] Next year's state, for someone who takes no transition.
     """
 
@@ -220,6 +224,7 @@ class States:
         target_shape = (len(first_ages), len(self), most_exits)
         require_memory(4.0 * math.prod(target_shape), f"{len(self):,} states", _HOW_TO_SHRINK)
 
+        # An age is remembered only on a change of status, so any age serves here.
         self.stay = self._after(np.arange(len(self)), changes={}, age=0).astype(np.int32)
         self.exits = np.full((len(self), most_exits), NO_EXIT, np.int32)
         self.target = np.zeros(target_shape, np.int32)

@@ -11,7 +11,8 @@ rules. So the trait's range is split at each threshold, and each interval is ave
 To find them, each rate is evaluated with a placeholder for each trait. That gives a tree of the
 NumPy operations that the trait enters, as `Symbolic` objects. Each operation that can jump, bend
 or be steep is then tried at the trait's typical values, and bisection finds where it switches from
-one *branch* to another, such as from false to true.
+one *branch* to another, such as from false to true. The *typical values* are up to about a
+thousand that span the trait's range. Two switches between neighbouring ones may be missed.
 
 An operation may have many *cases*: `dependence > age / 10` has one for each age, and each case has
 a threshold of its own.
@@ -69,7 +70,8 @@ class Thresholds:
     Attributes:
         values: For each trait, its thresholds in order.
         missed: The names of the traits at which rules also jump elsewhere, because there are too
-            many jumps, or because their places depend on another trait.
+            many jumps or cases, or because the jumps' places depend on another trait. A bend or a
+            steep curve that cannot be searched is left out silently.
     """
 
     values: list[Floats]
@@ -255,7 +257,10 @@ def _telltale_of(operation: Symbolic) -> Symbolic:
 
 
 def _branches_of_curve(cases: _OperationCases, typical: Floats) -> _BranchFunction:
-    """A steep curve's branch is how many of `_SPLIT_HEIGHTS` it has reached. Others have one."""
+    """The branch function of a curve, which counts the `_SPLIT_HEIGHTS` that it has reached.
+
+    In a case where the curve is not steep, the branch is always 0, so no threshold is found.
+    """
     heights = cases.at_every_case(cases.height, typical)  # [case, value]
     with np.errstate(all="ignore"):
         lowest = heights.min(axis=1)

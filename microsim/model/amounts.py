@@ -42,7 +42,9 @@ _NAME_OR_QUOTED_TEXT = re.compile(
 class Between:
     """A pydantic validator, which checks that an amount is from `low` to `high` inclusive.
 
-    An expression is only parsed here. Its value is checked when the parameters are filled in.
+    An expression is only parsed here. Its value is checked when the parameters are filled in or, if
+    it differs between people, before a run. An amount that varies may also be given by level, as
+    `{"sex": {"female": 0.1, "male": 0.2}}`, which is turned into an expression.
 
     Attributes:
         low: The least value allowed.

@@ -1,8 +1,8 @@
 """The public `Model`: a description whose tables have been read and whose names all agree.
 
 A model may rest on other models, which are its *bases*: the one that its first people are carried
-from, and the one on which its never users' mortality is solved. The module `bases` has the rules
-for what a changed model keeps of the model that it was made from.
+from, and the one on which its never users' mortality is solved. When a model is changed, `derived`
+sets the copy's bases, so that the change does not rewrite the original's history or its mortality.
 """
 
 from collections.abc import Mapping
@@ -119,6 +119,7 @@ class Model(Description):
         """Make a copy with some keys changed, and check it afresh.
 
         With a later `start_year`, the first people are those whom this model expects in that year.
+        With an earlier one, they may be taken as they are for that year's people, with a warning.
         Never users' mortality that comes from a life table is kept, unless the life table changes.
         A fitted input that is given another value is fixed at it, and is no longer drawn.
 

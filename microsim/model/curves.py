@@ -2,8 +2,8 @@
 
 A curve is a natural cubic spline along one or two axes, such as age and year. It passes through a
 value at each *knot*. Those values are not kept in the `Curve`, but in the model's table of the same
-name, which is where a fit or a draw changes them. The spline, the prior and the random walk all
-work on the curve's *scale*, which is a link function: logit, log or linear.
+name, which is where a fit, or a draw of an uncertainty analysis, changes them. The spline, the
+prior and the random walk all work on the curve's *scale*: a logit, log or linear link function.
 """
 
 import math
@@ -47,8 +47,8 @@ class Curve(Part):
             "cohort" and counters such as "cigarettes_years_quit". Required.
         by: Sex, products or categorical traits, each level of which has its own values.
         scale: "logit", the default, for a probability; "log" for a positive factor; or "linear".
-        start: Its first value everywhere. If the model has a table of the curve's name, that table
-            is read at the knots instead.
+        start: Its value at every knot, before any fit. If the model has a table of the curve's
+            name, that table is read at the knots instead.
         sd: The prior sd of each value on the scale, about where it starts. Default 1. With 0, the
             curve is fixed.
         smoothness: For each axis, the distance in years at which the prior correlation of two
@@ -182,10 +182,10 @@ class Curve(Part):
             random_walk: What a draw adds to the curve in each year, on its scale, if anything.
             levels: The levels of the model's variables that hold text.
             where: The points, as an array for each of the curve's columns. The arrays broadcast
-                together. The result is NaN wherever one of them is.
+                together. A fraction is rounded down, and a point with a NaN gives NaN.
         """
         indices: list[Array] = []  # Each point's position along each axis of the grid.
-        nan_at_gaps = 0
+        nan_at_gaps = 0  # It becomes NaN at points that have a NaN, and stays 0 elsewhere.
         for axis, knots in self.knots.items():
             from_first_knot = np.clip(where[axis], knots[0], knots[-1]) - knots[0]
             indices.append(np.nan_to_num(from_first_knot).astype(int))

@@ -5,6 +5,7 @@ Each key is checked here on its own. `checked.Model` adds the checks on the whol
 A *step* takes a person from one year and age to the next. A *rate* is a number, an expression, a
 table or a Python function, and may vary with year, age and so on. A *count table* holds numbers of
 people. A *counter* is something that people remember of a product, such as years since quitting.
+*The equations* are those of the compartment engine, which give expected numbers of people.
 """
 
 from collections.abc import Callable, Mapping
@@ -148,7 +149,8 @@ class Transition(Part):
     """A change of status, or of a categorical trait, that people may make in a year.
 
     A person takes at most one transition in a year, so the probabilities of all those that are
-    open to them must sum to at most 1.
+    open to them must sum to at most 1. If only traits' hazard ratios take the sum past 1, the
+    probabilities are scaled down in proportion.
 
     Attributes:
         name: Its own name, by which scenarios, policies and histories refer to it.
@@ -318,7 +320,10 @@ class Description(Part):
         return self
 
     def replace(self, **changes: KeyValue) -> Self:
-        """Make a checked copy with some keys changed. A replaced input loses its fitted spread."""
+        """Make a checked copy with some keys changed.
+
+        A fitted parameter, table or curve that is replaced leaves the fit's posterior in `joint`.
+        """
         old_keys = vars(self)
         new_keys = release(old_keys, old_keys | changes)
         return type(self)(**new_keys)
@@ -326,7 +331,8 @@ class Description(Part):
     def with_parameters(self, /, **values: float) -> Self:
         """Make a copy with other values for some parameters.
 
-        Only the new values are checked, as every draw of an uncertainty analysis comes this way.
+        Only the new values are checked, for speed, as an uncertainty analysis calls this for every
+        draw. Unlike `replace`, it leaves `uncertainty` and `joint` as they are.
         """
         problems = Problems()
         for name in values:

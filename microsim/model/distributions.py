@@ -120,7 +120,10 @@ def _is_possible(family: Family, *arguments: FloatOrFloats) -> bool:
 
 @lru_cache(maxsize=4096)
 def mean_and_sd(family: Family, lower: float, upper: float) -> tuple[float, float]:
-    """Return the mean and sd of the distribution whose 2.5th and 97.5th percentiles are given."""
+    """Return the mean and sd of the distribution whose 2.5th and 97.5th percentiles are given.
+
+    The family must be one of those in `SUPPORT`. It raises an `InputError` if no match is found.
+    """
     from scipy import special
 
     ends = np.array([lower, upper])

@@ -3,9 +3,12 @@
 An expression is arithmetic over named things. Python's parser reads it, but only the kinds of node
 listed in `_operands` are accepted, and they are evaluated here. So it cannot run code.
 
-Every value is a float, so no power can hang, and a comparison gives 1 or 0. NaN marks a gap in a
-table. It passes through every operation, except from the branch that `where` does not take. That is
-why comparisons and logic are written as arithmetic: NumPy's own would turn NaN into False.
+Every value is a float, so `9 ** 9 ** 9` overflows at once where an integer would take for ever. A
+comparison gives 1 or 0.
+
+NaN marks a gap in a table. It passes through every operation, except from the branch that `where`
+does not take, and in the powers `x ** 0` and `1 ** x`, which are 1. That is why comparisons and
+logic are written as arithmetic: NumPy's own would turn NaN into False.
 """
 
 import ast

@@ -3,6 +3,7 @@
 An *input* is a parameter or table that has a distribution in the model's `uncertainty`. Its *score*
 is its rank in that distribution, expressed as a standard normal value. A group gives its members'
 scores a multivariate normal distribution: a Gaussian copula. A fit keeps its posterior as a group.
+Only such a group has `means`, and its inputs are called *fitted*.
 """
 
 from collections.abc import Collection, Iterator, Mapping
@@ -75,7 +76,8 @@ class Joint(Part):
         means: The mean of each score. Default 0. With means, the group is a fit's posterior, and
             the model's `uncertainty` holds the priors.
         sds: The standard deviation of each score. Default 1.
-        factors: What a fit has multiplied each table by. A drawn factor is divided by this.
+        factors: What a fit has multiplied each table by. A factor that is drawn for the table is
+            divided by this, so that the fit is not applied twice.
         draws: Rows of scores, which are used in turn in place of normal draws. A fit gives them
             where a normal distribution describes its posterior poorly.
     """
@@ -176,12 +178,14 @@ def problems_of_groups(
 def release(base: _ModelKeys, keys: dict[str, KeyValue]) -> dict[str, KeyValue]:
     """Take out of a changed model whatever described only the inputs and curves that it replaces.
 
-    - A table takes the place of a curve of its name.
+    - A new table takes the place of a curve of its name. If the curve is changed too, the curve
+      stays, and starts from that table.
     - A curve with other knots, levels, scale or start loses its old values.
     - A fitted input that is given another value is fixed at that value.
     - A fitted input that is given another distribution is drawn alone, from that distribution.
 
-    Each of these leaves its group. The other members are drawn as before.
+    Each of these leaves its group, as does any input that is no longer in `uncertainty`. The other
+    members are drawn as before. A group that is itself changed is left as the user gave it.
 
     Args:
         base: The keys of the model that is being changed.

@@ -8,7 +8,7 @@ import os
 from microsim.errors import InputError
 from microsim.model.memory import free_memory
 
-MAX_AGE = 255  # A migrant's identity keeps the age on arrival in one byte.
+MAX_AGE = 255  # The number that identifies a migrant keeps the age on arrival in one byte.
 MAX_YEARS = 1_000  # The length of a run, or of any other span of years.
 LAST_YEAR = 9999  # The latest calendar year that a model may name.
 MAX_PRODUCTS = 8

@@ -65,7 +65,7 @@ def _free_in_control_groups(resident_bytes: int) -> Iterator[int]:
                 continue
             try:
                 used = _bytes_used(folder, layout)
-            except (OSError, ValueError):  # The group holds this process, at least.
+            except (OSError, ValueError):  # Its use is unknown, but is at least this process's.
                 used = resident_bytes
             yield limit - used
 

@@ -47,7 +47,7 @@ _RESERVED_EVENTS = (DEATH, EXCESS_DEATH, "emigration", "oldest")
 def clashing_names(model: Description) -> Iterator[str]:
     """Yield a problem for each name that would mean two things, or that could not be printed."""
     columns = (*_RESERVED_COLUMNS, *TIME, *counters(model), *model.products, *model.traits)
-    for name in _repeated(column.casefold() for column in columns):
+    for name in _repeated(column.casefold() for column in columns):  # Case is ignored here.
         yield f"{name!r} cannot name a product or a trait: it is already the name of a column"
 
     variables = (*TIME, "sex", *counters(model), *model.continuous_traits)
@@ -72,7 +72,11 @@ def _transition_names(model: Description) -> list[str]:
 
 
 def unknown_names(model: Description) -> Iterator[str]:
-    """Yield a problem for each key that refers to something which the model does not have."""
+    """Yield a problem for each key that refers to something which the model does not have.
+
+    A few other faults are found on the way: an empty `to` or list of statuses, a scenario called
+    "baseline" that changes something, and a parameter whose distribution has no numbers.
+    """
     for transition in model.transitions:
         yield from _unknown_in_from_and_to(model, f"transition {transition.name!r}", transition)
     for index, misreport in enumerate(model.misreports):

@@ -1,4 +1,4 @@
-"""What all the parts of a model share: they are frozen, strict, and plain about what is wrong.
+"""What all the parts of a model share: they are frozen, checked, and plain about what is wrong.
 
 A *part* is a pydantic model that holds one section of a model file, such as a transition or a
 scenario. A *key* is one of its fields. This module has their base class, the types of their keys,

@@ -6,6 +6,9 @@ multiplied. With k = year − start_year, a change of size s gives 1 + s × (1 �
 
 A policy's numbers may be expressions over the model's parameters. A *resolved* policy is a copy in
 which the parameters' values have been filled in. Most of the private methods need a resolved one.
+
+*Instalments* are simpler policies whose multipliers together make up a policy's. Most policies are
+their own single instalment, but a phased `PriceRise` has one for each year.
 """
 
 from abc import abstractmethod
@@ -131,11 +134,15 @@ class Policy(Part):
 
         They leave out the people whom it moves in other ways: those who spill over to another
         product, and those whom a nicotine standard makes quit. If the policy reads parameters, call
-        this on `resolved(parameters)`, or else a series of price rises is taken for a single rise.
+        this on `resolved(parameters)`. Otherwise a series of price rises is taken for a single
+        rise, and a `start_year` or an age that is an expression raises a `ValueError`.
+
+        This does not check the policy, which `resolved` does.
 
         Returns:
-            Pairs of a transition's name and an expression over year and age. A transition may have
-            several expressions, which multiply together.
+            Pairs of a transition's name, as the policy's keys give it, and an expression over year,
+            age and whatever the policy's numbers read. A transition may have several expressions,
+            which multiply together.
 
         Example:
             >>> from microsim.policies import GraphicWarnings
@@ -144,7 +151,8 @@ class Policy(Part):
         """
         try:
             multipliers = list(self.resolved({})._factors(end_year=LAST_YEAR + 1))
-        except InputError:  # The policy reads parameters, whose names stay in the expressions.
+        except InputError:
+            # The policy reads parameters, whose names stay in the expressions, or it is not valid.
             multipliers = [self._multiplier(change) for change in self._changes()]
         return (
             (transition, multiplier.expression)
@@ -199,7 +207,11 @@ class Policy(Part):
         return None
 
     def _instalments(self) -> Iterator[Self]:
-        """Yield the simpler policies that multiply together to make this one, greatest first."""
+        """Yield the simpler policies that multiply together to make this one, greatest first.
+
+        A phased `PriceRise` yields one for each year. `PriceEscalator` does not use this for its
+        yearly rises, but overrides `_factors`.
+        """
         yield self
 
     # The expressions that the engines evaluate.
@@ -216,7 +228,10 @@ class Policy(Part):
         return PolicyMultiplier(change.transitions, f"1 + {size}")
 
     def _share_in_force(self) -> str:
-        """Return an expression for the share of a lasting effect that a person feels in a year."""
+        """Return an expression for the share of a lasting effect that a person feels in a year.
+
+        It is the share phased in times `strength`, so it may pass 1. It is 0 for those not reached.
+        """
         whole_effect = Change(transitions=(), size="1")
         return self._size_where_reached(whole_effect, self._time_course(decay=0))
 
@@ -291,10 +306,14 @@ class Policy(Part):
         return list(instalment._changes())[position]
 
     def _peak_sizes(self, change: Change) -> dict[str, Floats]:
-        """Return the greatest size that a change comes to in any year, for those whom it reaches.
+        """Return the size furthest from 0 that a change comes to, for those whom it reaches.
 
-        There is an array, [age], under the phrase for each group that the size tells apart. There
-        are none if the size reads any number but age, such as a table or a continuous trait.
+        All the instalments count, but for a `PriceEscalator` this is the size of a single rise.
+
+        There is an array, [age], under the phrase for each group that the size tells apart, as in
+        `{" where sex is female": [-0.1, -0.1, ...], " where sex is male": [-0.2, -0.2, ...]}`. If
+        it tells none apart, the one phrase is empty. There are no arrays if the size reads any
+        number but age, such as a table or a continuous trait.
         """
         size = f"({change.size}) * ({self.strength})" if self.strength else change.size
         groups = policy_words.groups_told_apart(size)
@@ -308,7 +327,7 @@ class Policy(Part):
 
         youngest, oldest = self._ages_reached(change.ages)
         oldest = min(oldest, max(youngest, _OLDEST_DESCRIBED))
-        # A change can only shrink once it has been phased in, so later years are not needed.
+        # After it has been phased in, a change never grows, so later years are not needed.
         years = float(self.start_year) + np.arange(float(self.phase_in))
         grid = {"year": years[:, None], "age": np.arange(youngest, oldest + 0.5)}
 
@@ -338,6 +357,7 @@ class Policy(Part):
                 raise InputError(f"would make a probability negative: {words}")
 
     def _makes_probability_negative(self, change: Change) -> bool:
+        """Tell whether a size is below −1. It says no if `_peak_sizes` cannot list the sizes."""
         if "age" in amounts.names_read(f"{change.size} * ({self.strength or 1})"):
             return False  # Only the model knows which ages there are, so a run checks this.
         greatest_instalment = next(self._instalments())

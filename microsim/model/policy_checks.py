@@ -28,7 +28,10 @@ def with_transitions_for_policies(model: Description, problems: Problems) -> Des
 
 
 def check_varying(model: Description, policy: Policy, values: Callable[[str], Array]) -> None:
-    """Check that each of a policy's numbers that differs between people is in range for them all.
+    """Check that each of a policy's numbers that differs between people stays in its range.
+
+    It tries all the years and ages that the number applies to, and all the levels that it reads,
+    whether or not anyone has them. A continuous trait or a counter is tried only at `values`.
 
     Args:
         model: The model, whose tables and formulas the numbers may read.

@@ -6,6 +6,10 @@ transitions by which people stop smoking. `Reach` matches the one to the other.
 Besides multiplying transitions, a policy can move people. *Spill-over* sends some of those whom it
 deters, or makes quit, to another product, and a nicotine standard makes more people quit. These
 people must go by one of the model's transitions, so that the engines need know nothing of policies.
+
+`MOVES` are the words that a policy may use in place of a transition's name: "initiation",
+"cessation", "relapse" and "switching". A `Move` is one of the changes of status that a policy
+itself makes people take. A `Flow` is a transition, or the part of it that some people take.
 """
 
 import itertools
@@ -70,7 +74,10 @@ class Reach:
         return product
 
     def _product_changed_by(self, names: Sequence[str]) -> str | None:
-        """Return the one product that all these transitions change. Cigarettes win a tie."""
+        """Return the one product that all these transitions change, or None if that is unclear.
+
+        Names that the model lacks are passed over. Among several products, "cigarettes" is chosen.
+        """
         transitions = [self._transitions[name] for name in names if name in self._transitions]
         products = [
             product
@@ -111,7 +118,7 @@ class Reach:
 
         - If the policy has a `product`, a word such as "cessation" means that move of that product.
         - Otherwise, the default "initiation" or "cessation" of a ready-made policy means the
-          transition of that name, and every other that makes the same move.
+          transition of that name, if there is one, and every other that makes the same move.
         - Any other name is that of one transition.
         """
         if self.policy.product:
@@ -191,7 +198,10 @@ class Reach:
         return self._changed_flows_to("current", using_neither)
 
     def stopping(self) -> list[Flow]:
-        """Return the flows in which it may make people quit who could switch, but who do not."""
+        """Return the flows that the policy multiplies in which people quit without switching.
+
+        Each is narrowed to those who do not use the other product, as only they can spill over.
+        """
         flows = self._changed_flows_to("former", self.switching.when)
         return [
             flow
@@ -250,7 +260,10 @@ class Reach:
         return Move(when={self.product: statuses, other: _NOT_USING}, to={other: "current"})
 
     def routes(self, move: Move) -> Iterator[Route]:
-        """Yield, for each kind of person, the first transition that makes just this move."""
+        """Yield, for each kind of person, the first transition that makes just this move.
+
+        A transition that has `ages` is never chosen. If none serves, the route's is None.
+        """
         candidates = [
             transition
             for transition in self._model.transitions

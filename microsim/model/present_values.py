@@ -5,6 +5,7 @@ A value in year t is divided by (1 + discount rate) ** (t − the first valued y
 The arrays have an axis of *cells*. A cell is one combination of the levels of those products and
 categorical traits that the valuation reads. A run's counts have an axis of *groups* instead, which
 are combinations of all the products and categorical traits. So each group falls in one cell.
+If there is only one cell, an array by group has a length of 1 on that axis, and broadcasts.
 """
 
 import math
@@ -44,7 +45,8 @@ class PresentValues:
 
     Attributes:
         valuation: The model's valuation.
-        years: The years that are valued. They are the axis `year` of all the arrays.
+        years: The years that are valued, up to the one before `end_year`. They are the axis `year`
+            of all the arrays.
         discount_rates: The yearly rates for "qalys" and for "costs".
         programmes: The discounted spending of each scenario that has programme costs, as [year].
         willingness_to_pay: The money that a QALY is worth, if the valuation gives it.

@@ -85,7 +85,8 @@ class Scenario(Part):
         """List the scenario's own effects, and then its policies' multipliers as effects.
 
         This leaves out the people whom a policy moves in other ways: those who spill over to
-        another product, and those whom a nicotine standard makes quit.
+        another product, and those whom a nicotine standard makes quit. Transitions are named as in
+        the policy's keys. In a run, a word such as "cessation" may stand for several of them.
 
         Args:
             parameters: The model's parameters. The scenario's own values take their place.

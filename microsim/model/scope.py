@@ -133,6 +133,8 @@ class Scope:
     continuous trait that is given no value gets a placeholder, and a rate that reads it then gives
     a `Symbolic` in place of an array. `number`, `matches` and `lookup` serve the expressions.
 
+    If `age` is given, `year` must be too, and `cohort` is worked out from them.
+
     Attributes:
         worked_out: A cache in which callers may keep what they have computed in this scope.
         gaps: The sources of the tables in which a lookup of a single point found no row. They

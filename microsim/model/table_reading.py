@@ -25,6 +25,7 @@ def with_tables_read(model: Description, folder: Path, problems: Problems) -> De
 
     def read(source: TableSource, path: KeyPath) -> Table:
         is_records = path == ("population", "records")
+        # Records may have columns of continuous traits, and other tables of lower and upper.
         schema = Schema(
             bands=band_columns,
             labels=label_columns,
@@ -62,7 +63,8 @@ def _is_in_another_model(path: KeyPath) -> bool:
 def with_curve_tables(model: Description, problems: Problems) -> Description:
     """Return the model with a table of each curve's values at its knots, under the curve's name.
 
-    The groups in `joint` are checked here too, because their sizes depend on those tables.
+    The groups in `joint`, of inputs that are drawn together, are checked here too, because their
+    sizes depend on those tables. That check is skipped if there are problems already.
     """
     tables = dict(model.tables)
     # A table that was taken from another model's curve brings that curve with it.

@@ -2,8 +2,8 @@
 
 Such a rate cannot be tabulated in advance. So it is evaluated once, with a `Symbolic` placeholder
 for each trait. Whatever does not depend on a trait is worked out there and then, and becomes a
-*coefficient*: a number, or an array by year, sex and age. What is left is a small *trait function*,
-which each engine applies to a person's own traits.
+*coefficient*: a number, or an array by year, sex, age and state. What is left is a small *trait
+function*, which each engine applies to a person's own traits.
 
 For example, `0.01 * age * exp(frailty)` has the one coefficient `0.01 * age`, and the trait
 function `("multiply", ("coefficient", 0), ("exp", ("trait", 0)))`.
@@ -73,7 +73,10 @@ class Symbolic(NDArrayOperatorsMixin):
 
 
 def trait(index: int) -> Symbolic:
-    """Return the placeholder for a continuous trait, given its position among the model's."""
+    """Return the placeholder for a continuous trait, given its position among the model's.
+
+    The positions after the model's continuous traits stand for the multipliers that its hooks set.
+    """
     return Symbolic("trait", (index,))
 
 

@@ -72,7 +72,7 @@ class Trait(Part):
 
     The shares, and the numbers of a distribution, may be expressions, tables or functions. They may
     read sex, age, year, cohort, the products and categorical traits, all as they are on entry.
-    Shares may read only the traits that are listed before their own.
+    Shares may read only the categorical traits that are listed before their own.
 
     Attributes:
         shares: For a categorical trait, the share of people at each level, by the level's name.
@@ -93,7 +93,7 @@ class Trait(Part):
             3 for more.
         preset: A ready-made trait, which supplies any keys that are not given: "frailty",
             "dependence", "intensity" or "cigarettes-per-day". The first three have a mean of 1 and
-            an illustrative sd of 0.5.
+            an illustrative sd of 0.5. Giving `hazard_ratios` replaces all of the preset's.
 
     Example:
         >>> import microsim

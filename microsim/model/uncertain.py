@@ -27,7 +27,7 @@ class Uncertain(Part):
     It goes in a model's `uncertainty`, under the name of a parameter or a table. For a table, it is
     the distribution of one factor that multiplies all the values. Alternatively, give a table no
     numbers at all. Each draw then puts every row at the same percentile of its own 95% interval,
-    from the table's columns `lower` and `upper`.
+    from the table's columns `lower` and `upper`. A uniform or triangular distribution cannot do so.
 
     Attributes:
         distribution: "normal", "lognormal", "gamma" or "beta", with either `mean` and `sd` or

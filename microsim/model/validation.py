@@ -30,8 +30,10 @@ class PlacedRate(NamedTuple):
 
 
 def read_and_check(model: Description, folder: Path) -> Description:
-    """Return the model with its tables read, or raise at once all that is wrong with it.
+    """Return the model with its tables read, or raise what is wrong with it.
 
+    The checks come in stages, and all the problems of the first stage that fails are raised at
+    once. The model also gains a table for each curve, and any transition that its policies need.
     The paths of tables are relative to `folder`.
     """
     model = _with_stand_in_for_never_users(model)
@@ -60,8 +62,8 @@ def read_and_check(model: Description, folder: Path) -> Description:
 def _with_stand_in_for_never_users(model: Description) -> Description:
     """Give a meaning to the name of never users' mortality, where it comes from a life table.
 
-    That name is of a table which a run solves for. Until the model has the table, a formula of the
-    same name stands in for it, and gives the life table's own values.
+    `mortality.never_user` then names a table that does not exist yet, which a run solves for. Until
+    the model has it, a formula of that name stands in for it, and gives the life table's values.
     """
     mortality = model.mortality
     if mortality.life_table is None:

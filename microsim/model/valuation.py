@@ -72,6 +72,7 @@ class EventCost(Part):
     """What is spent each time that someone takes a transition, or dies.
 
     It is paid for every such event, and not only for the extra ones that a scenario brings about.
+    In a model that has `hooks` or a `person`, only death may have such a cost.
 
     Attributes:
         event: The name of a transition, or "death".
@@ -103,8 +104,8 @@ class Valuation(Part):
         start_year: The first year that counts, and the one that values are discounted to. By
             default, the model's `start_year`.
         utilities: A `StateValue` for each group, with the worth of a year of life. That is at most
-            1, and is below 0 if worse than death. The first that matches a person applies, and one
-            must match everyone.
+            1, and is below 0 if worse than death. The first that matches a person applies. Every
+            state must be matched, and every rule must be the first to match some state.
         costs: The same for the cost of a year of life. A saving is negative.
         programme_costs: Under a scenario's name, each `ProgrammeCost` that it pays. They add up.
         event_costs: Each `EventCost` of a transition or of death. They add up.

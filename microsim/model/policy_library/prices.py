@@ -111,7 +111,10 @@ class PriceRise(_OnPrice):
         return self._responses_to(self.rise, self.old_price)
 
     def _instalments(self) -> Iterator[Self]:
-        """Split a phased rise into one rise a year, each on the price that the last one left."""
+        """Split a phased rise into one rise a year, each on the price that the last one left.
+
+        The multipliers come from these instalments, and not from `_changes` of the whole rise.
+        """
         years = float(self.phase_in)
         yearly_rise = float(self.rise) / years
         for years_gone in range(ceil(years)):

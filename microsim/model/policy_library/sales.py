@@ -134,8 +134,8 @@ class NicotineStandard(Policy):
     """A limit on nicotine that leaves cigarettes barely addictive.
 
     It cuts initiation, and raises each smoker's yearly probability of quitting, by all routes
-    together, to a set level. Anyone who is already more likely to quit is left alone. It acts after
-    traits and other policies, and does not change relapse.
+    together, to a set level. Anyone who is already more likely to quit is left alone. Quitting is
+    raised after traits and other policies have acted. Relapse is not changed.
 
     The defaults are those expected for the US FDA's proposal of January 2025. They are second-hand,
     and their meanings are our reading: we have not seen the rule.
