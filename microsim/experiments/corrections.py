@@ -5,7 +5,8 @@ the run no longer matches its digest. The other changes only *outcomes* that are
 counts, such as life-years.
 
 Nearly everything is judged from the plain data of the model in the run's manifest, because a model
-that held Python code cannot be rebuilt from there.
+that held Python code cannot be rebuilt from there. That data is called `keys`, and is laid out as
+a model file is. The *equations* are the compartment equations, which give the expected counts.
 """
 
 import re
@@ -36,7 +37,10 @@ def of_counts(manifest: Manifest, model: Model | None = None) -> list[str]:
 
 
 def warnings_for(manifest: Manifest) -> list[str]:
-    """The warnings for whoever opens a run: one for each correction that touches it."""
+    """The warnings for whoever opens a run: one for each correction that touches it.
+
+    A correction that can be told only from the `Model`, and not from its data, is missed.
+    """
     if not _is_of_version_0_1(manifest):
         return []
     subjects = [*_corrected_counts(manifest, model=None), *_corrected_outcomes(manifest["model"])]
@@ -93,7 +97,10 @@ def _corrected_outcomes(keys: ModelData) -> Iterator[str]:
 
 
 def _is_us_with_a_later_start(keys: ModelData) -> bool:
-    """A manifest does not name a model's base, but the first people of `us` are known by number."""
+    """Whether the model is the built-in `us`, made to start after its own first year.
+
+    A manifest does not name the model that it extends, so `us` is known by its population's size.
+    """
     columns = keys["population"].get("initial", {}).get("data", {})
     people = round(sum(columns.get("value", ())))
     is_us = people == _US_POPULATION and "year" not in columns
@@ -101,6 +108,7 @@ def _is_us_with_a_later_start(keys: ModelData) -> bool:
 
 
 def _hazards_with_ratios(keys: ModelData) -> set[str]:
+    """The transitions, and kinds of death, on which some trait has a hazard ratio."""
     traits = keys.get("traits", {}).values()
     return {hazard for trait in traits for hazard in trait.get("hazard_ratios", ())}
 
@@ -112,6 +120,7 @@ def _policies_of(keys: ModelData, scenarios: Collection[str]) -> Iterator[dict[s
 
 
 def _is_phased_in_and_decays(policy: dict[str, KeyValue]) -> bool:
+    """Whether a policy comes in over several years and fades. A price rise counts as fading."""
     if policy.get("phase_in", 1) == 1:
         return False
     has_decay = bool(policy.get("decay") or policy.get("cessation_decay"))
@@ -138,7 +147,10 @@ def _simulation_needs_equations(keys: ModelData) -> bool:
 
 
 def _has_split_quadrature(manifest: Manifest, model: Model | None) -> bool:
-    """Whether the equations follow other values of a continuous trait than version 0.1's did."""
+    """Whether the equations follow a continuous trait at other values than version 0.1's did.
+
+    They do if a rate has a threshold in the trait, or its distribution differs between groups.
+    """
     traits = manifest["model"].get("traits", {}).values()
     if all("shares" in trait for trait in traits):  # They are all categorical.
         return False

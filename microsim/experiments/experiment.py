@@ -3,7 +3,8 @@
 The work is done in *pieces*, each of which is one replication of one scenario. A piece's *counts*
 are an array of [measure, year, sex, age, group]. Each scenario has a *plan*, which is its rates as
 checked lookup arrays. The arrays engine is quicker if it does several small pieces together, and
-such a set is a *lot*. How the pieces are put into lots never changes their results.
+such a set is a *lot*. How the pieces are put into lots never changes their results. A *slot* is a
+task's share of the machine: its number of threads, and a way to report its progress.
 """
 
 import math
@@ -48,12 +49,16 @@ class HistoryWriter(Protocol):
 
 
 class Experiment:
-    """The work of a run. Making one checks everything, so that a run which starts can finish.
+    """The work of a run.
+
+    Making one checks the scenarios' rates, and that the engine and the memory suit the run. Faults
+    in a user's hooks or classes may show only once it is simulated.
 
     Attributes:
         model: The model, with never users' mortality solved if it comes from a life table.
         options: The run's options, with the replications and the scenarios filled in.
-        replications: The number of replications of each scenario.
+        replications: The number of replications of each scenario: always 1 on the compartment
+            engine, which has no noise.
         plans: The plan of each scenario that is to be run, in the model's order.
     """
 
@@ -114,6 +119,9 @@ class Experiment:
 
     def lots(self, pieces: Sequence[Piece], here: bool = False) -> list[list[Piece]]:
         """Put pieces into lots, each of which is some replications of the same scenarios.
+
+        Each piece is a lot by itself unless the engine is `arrays`, with no histories or hooks. It
+        is also alone if there are fewer replications than workers.
 
         Args:
             pieces: The pieces to be done.
@@ -224,7 +232,11 @@ class Experiment:
 
 
 def _even_lots(scenarios_of: dict[int, list[str]], most_replications: int) -> list[list[Piece]]:
-    """Split each stretch of replications that need the same scenarios into nearly equal lots."""
+    """Split each stretch of replications that need the same scenarios into nearly equal lots.
+
+    So a lot holds every one of its scenarios for every one of its replications, which
+    `simulate_lot` relies on.
+    """
     lots = []
     for scenarios, stretch in groupby(scenarios_of, key=lambda number: scenarios_of[number]):
         replications = list(stretch)

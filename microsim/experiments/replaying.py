@@ -1,4 +1,8 @@
-"""Does a run again from its manifest, to see whether it gives the same results."""
+"""Does a run again from its manifest, to see whether it gives the same results.
+
+The *manifest* is a run folder's record of the model, the options and the seed. It also holds the
+*digest* of the results: a SHA-256 hash of every replication's counts and any histories.
+"""
 
 from dataclasses import dataclass
 from os import PathLike
@@ -54,7 +58,8 @@ def replay(
     Nothing is written. The results do not depend on `threads`, `workers` or `scheduler`.
 
     Args:
-        path: A run folder, or its manifest.json. Given a folder, the stored files are checked too.
+        path: A run folder, or its manifest.json. Given a folder, and if the results match, the
+            stored counts and histories are checked for damage too.
         model: The model that was run. It is needed only if it held Python code, which a manifest
             cannot restore.
         engine: The subclass of `AgentModel` that `run` was given, if any. Give `model` with it.
@@ -112,7 +117,7 @@ def replay(
     elif path.is_dir():
         damaged_files = RunFolder.read(path).damaged_files(thorough=True)
         problems += [f"{file} is missing or damaged" for file in damaged_files]
-    if not problems:
+    if not problems:  # An old run may match, and yet its outcomes have been corrected since.
         warn(*warnings_for(manifest))
     return Replay(digest, tuple(problems))
 

@@ -2,7 +2,7 @@
 
 The work is in *pieces*, each of which is one replication of one scenario. A worker is given a *lot*
 of one or more pieces at a time. With histories, every piece is a lot by itself. A pool may also be
-just this process.
+just this process. A *digest* is a hash of a piece's counts and any histories, or of a whole run's.
 """
 
 from collections.abc import Iterator
@@ -32,14 +32,18 @@ class _FinishedPiece(NamedTuple):
 
 
 def run_pieces(experiment: Experiment, store: RunFolder | TemporaryStore, pool: Workers) -> None:
-    """Simulate the pieces that the store lacks, and put each in it as it arrives."""
+    """Simulate pieces, and put each in the store as it arrives.
+
+    A run folder gets only those that it lacks. A temporary store gets them all.
+    """
     if isinstance(store, TemporaryStore):
         lots = experiment.lots(experiment.pieces)
         for piece, counts in pool.map_lots(Experiment.simulate_lot, experiment, lots):
             store.put(piece, counts)
         return
 
-    # Another process may share no disk with this one, so only this one writes to the folder.
+    # Histories go straight into the folder's draft files only if this process simulates them.
+    # Another process may share no disk with this one, and so sends them back with the counts.
     sink = store.draft if pool.in_process else None
     lots = experiment.lots(store.missing())
     for finished in pool.map_lots(partial(_simulate_for_folder, sink), experiment, lots):

@@ -2,8 +2,10 @@
 
 A run is stored in *pieces*, each of which is one replication of one scenario. A piece has a file in
 each of the folder's *entries*, such as `counts/`. A file that is still being written is a *draft*.
+The *manifest* records what is run, and the *journal* lists the finished pieces. A piece is *sound*
+if its files have the sizes and checksums that the journal gives.
 
-    writer = Writer(path, experiment, resume)
+    writer = RunWriter(path, experiment, resume)
     with writer.writing() as folder:
         ...  # Simulate `folder.missing()`, and `folder.put` each piece.
         writer.finish()
@@ -67,7 +69,8 @@ class RunWriter:
     def writing(self) -> Iterator[RunFolder]:
         """Lock the folder, and yield it with whatever sound pieces an earlier run left there.
 
-        If the block fails, the finished pieces stay, so that the run can be resumed.
+        If the block fails, the finished pieces stay, so that the run can be resumed. But if a new
+        run meets an `InputError` before any piece is finished, its files are removed.
         """
         self._path.mkdir(parents=True, exist_ok=True)
         with _locked(self._path):

@@ -1,4 +1,8 @@
-"""Lists everyone whom a model expects to enter, for the exact variance between people."""
+"""Lists everyone whom a model expects to enter, for the exact variance between people.
+
+A *plan* is one scenario of a model, checked and made into arrays. A *state* is one combination of
+statuses, counters (such as years since quitting) and categorical traits.
+"""
 
 from typing import NamedTuple
 
@@ -22,7 +26,7 @@ class ChosenEntrants(NamedTuple):
     step: Ints  # The year of entry, counted from the model's start_year.
     sex: Ints
     age: Ints
-    state: Ints  # The number of their statuses, counters and categorical traits, taken together.
+    state: Ints  # The position of their state among the plan's states.
     profile: Ints  # Which distribution their continuous traits are drawn from.
     people: Floats  # How many people the row stands for.
     table: pd.DataFrame  # The same rows, with the columns by which a user chooses and splits them.

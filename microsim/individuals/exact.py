@@ -4,6 +4,9 @@ Nothing is simulated. `LifeChain`, a Markov chain with rewards, gives the first 
 total for each *entrant*: a row of people who are alike as they enter. Continuous traits are
 integrated by quadrature, which solves the chain at a few weighted values, or *nodes*.
 
+A *plan* is one scenario of a model, checked and made into arrays. A *counter* is a number of years
+that a person carries, such as the years since they quit.
+
 With S a person's *starting state* (year of entry, sex, age, statuses and counters) and T their
 traits, the law of total variance, applied twice, splits the variance of a total Y:
 
@@ -124,6 +127,7 @@ def _solve_scenario(plan: Plan, by: list[str], where: Where) -> pd.DataFrame:
 
     shares = None
     if by:
+        # Entrants of one kind are alike in everything but their continuous traits.
         kinds = number_distinct_rows(entrants.step, entrants.sex, entrants.age, entrants.state)
         traits = {name: continuous_traits.index(name) for name in by if name in continuous_traits}
         shares = VarianceShares(labels.drop(columns="scenario"), kinds, traits)

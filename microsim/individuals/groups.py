@@ -86,9 +86,9 @@ def names_in(by: By | None) -> list[str]:
 def grouping_columns(people: pd.DataFrame, by: By, where: Where, bands: int) -> list[pd.Series]:
     """Return the columns to give to `groupby`: the scenario, and then each column in `by`.
 
-    A column of numbers is split by the list that `where` gives for it. Without a list, each whole
-    number is a group, and a continuous column is cut into `bands` groups at its quantiles. All the
-    scenarios share those quantiles.
+    A column of numbers is split by the list that `where` gives for it. Without a list, each value
+    of an integer column is a group. A *continuous* column, which is any of floats, life-years
+    included, is cut into at most `bands` groups at its quantiles. All scenarios share those.
     """
     require_count("bands", bands)
     columns = []
@@ -111,7 +111,10 @@ def with_groups_as_columns(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _cut_into_given_bands(column: pd.Series, entries: list[Choice]) -> pd.Series:
-    """Label each person with the entry that they match. Everyone must match one."""
+    """Label each person with the entry that they match.
+
+    The people must have been chosen by these entries, since anyone who matches none gets the first.
+    """
     is_in_band = np.array([_matches(column, entry) for entry in entries])  # [band, person]
     if is_in_band.sum(axis=0).max() > 1:
         raise InputError(f"{column.name}: the bands {entries} overlap")
@@ -120,7 +123,7 @@ def _cut_into_given_bands(column: pd.Series, entries: list[Choice]) -> pd.Series
 
 
 def _cut_at_quantiles(column: pd.Series, bands: int) -> pd.Series:
-    """Cut a continuous column into bands of equal size, unless it has only a few values."""
+    """Cut a column into bands of about equal size, unless it has `bands` values or fewer."""
     if column.isna().any():  # Only age_at_death can be missing.
         raise InputError(f"only the dead have an {column.name}: choose them with exit=death")
     if column.nunique() <= bands:
@@ -138,7 +141,10 @@ def _column(people: pd.DataFrame, name: str) -> pd.Series:
 
 
 def _checked_entries(name: str, choice: Choice) -> list[Choice]:
-    """Return the distinct values or bands in a choice. A tuple of text counts as a list."""
+    """Return the distinct values or bands in a choice.
+
+    A pair of numbers such as (35, 64) is refused, as it may mean a band. A pair of text is a list.
+    """
     entries = entries_of(choice)
     if not entries:
         raise InputError(f"{name}: the list is empty")
@@ -148,7 +154,10 @@ def _checked_entries(name: str, choice: Choice) -> list[Choice]:
 
 
 def _matches(column: pd.Series, entry: Choice) -> Bools:
-    """Return whether each person has this value, or is in this band. A band includes its ends."""
+    """Return whether each person has this value, or is in this band.
+
+    A band includes its ends, except that "<0.5" leaves out 0.5.
+    """
     name = str(column.name)
     if isinstance(column.dtype, pd.CategoricalDtype):
         if entry not in column.cat.categories:

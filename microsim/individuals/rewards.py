@@ -12,7 +12,10 @@ These are solved by backward recursion from the run's last year. Y' is 0 after a
 Only those who die have an age at death. So let C be 1 if a life counts towards a total, and 0 if
 not. The three *moments* that are carried are E[C], E[C Y] and E[C Y²].
 
-A *block* is the people of one sex and year of birth, who meet the same rates in each step.
+A *block* is the people of one sex and year of birth, who meet the same rates in each step. An
+*entrant* is a row of people who are alike as they enter. A *plan* is one scenario of a model,
+checked and made into arrays. A *counter* is a number of years that a person carries, such as the
+years since they quit.
 """
 
 from collections.abc import Iterator
@@ -110,9 +113,10 @@ class LifeChain:
         """Return the moments at the start of a step, from those of its survivors at its end."""
         plan = self._plan
         ages = self._ages(step)
-        # [block, rate column], where a column is one rule's probability for the states it covers
+        # [block, rate column]. States with the same probability of a transition, or of death, share
+        # a *rate column*, which `exit_column` and `death_column` give for each state.
         rates = plan.rates.probabilities(step, traits)[0, self._sex, ages]
-        # The plan has made sure that nobody reaches an impossible probability.
+        # The plan has made sure that nobody reaches an impossible probability, so any may be 0.
         rates = np.where((rates >= 0) & (rates <= 1), rates, 0)
         death = rates[:, plan.rates.death_column]  # [block, state]
         start_of_block = len(plan.states) * np.arange(len(ages))[:, None]
@@ -153,7 +157,10 @@ class LifeChain:
         yield _StateChange(staying, states.stay)
 
     def _rewards(self, step: int, target: Array) -> Iterator[_Reward]:
-        """Yield each outcome's reward for a step that leads to `target`, as histories count it."""
+        """Yield each outcome's reward for a step that leads to `target`, as histories count it.
+
+        The order must be that of `outcomes`. A step's years of use go by the status at its start.
+        """
         yield _Reward(if_survived=1.0, if_died=0.5)  # life_years
 
         age_at_mid_year = self._age_at_start + step + 0.5

@@ -10,7 +10,8 @@ person are learnt one at a time, and each gets the variance that it explains bey
 4. any other continuous traits.
 
 What is then left is chance. Items 2 and 4 are reported together, as other differences. Continuous
-traits come after the kind because their quadrature nodes may differ from one kind to another.
+traits come after the kind because their quadrature *nodes*, the weighted values at which they are
+followed, may differ from one kind to another.
 """
 
 from collections.abc import Mapping
@@ -42,7 +43,8 @@ class VarianceShares:
         self._traits = traits
         # Kinds are split further by group, so that each kind lies within one group.
         self._kind_of_entrant = number_distinct_rows(kinds, *_codes_of_columns(groups))
-        # Item n holds the sums of each kind, apart for each set of values of the first n traits.
+        # Item n maps the values of the first n named traits to the sums of each kind at those
+        # values. Item 0 has the one key (), and so holds each kind's sums over all the nodes.
         self._sums_by_trait_values: list[dict[tuple[float, ...], MomentSums]] = [
             {} for _ in range(len(traits) + 1)
         ]

@@ -119,7 +119,8 @@ def describe_groups(
 
     Lives within a replication are not independent, but replications are. So the mean is a ratio
     estimator with replications as the clusters, and its error is by the delta method. Each argument
-    has an entry for each person. Missing values are left out of the mean.
+    has an entry for each person. Missing values count towards the size, but not the mean or
+    the standard deviation.
     """
     groups = values.groupby(grouping, observed=True)
     replication_of_person, distinct_replications = pd.factorize(replications)

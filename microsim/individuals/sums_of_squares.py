@@ -23,7 +23,7 @@ _ROUNDING = 1e-13  # A rise below this share of the largest sum of squares is ro
 class MomentSums:
     """Sums over the people in each of some groups. Each array is by [group, outcome]."""
 
-    weight: Floats  # The weight of the people who have the outcome.
+    weight: Floats  # The weight of those who have the outcome. Only the dead have an age at death.
     total: Floats  # Σ weight × E[Y]
     squares: Floats  # Σ weight × E[Y²]
     squared_means: Floats  # Σ weight × E[Y | everything known about the person at entry]²

@@ -50,7 +50,8 @@ def survival(
     Returns:
         A row for each `scenario`, group and `age`, with the simulated people `at_risk`, their
         `deaths`, the probability of `survival` to that age, and its `standard_error` by Greenwood's
-        formula. A curve ends at the first age with nobody at risk.
+        formula. A curve ends at the first age with nobody at risk, and a group that has nobody at
+        risk at `from_age` is left out.
 
     Example:
         >>> import microsim

@@ -1,8 +1,10 @@
 """Threshold analysis of a run's headline outcomes, over the range of a parameter that is not known.
 
-A model names such parameters, and their ranges, under `[break_even]`. The compartment equations are
-solved at both ends of a range and at its middle. A *break-even value*, or crossing, is a value of
-the parameter at which a scenario's change from baseline passes through zero.
+A model names such parameters, and their ranges, under `[break_even]`. The compartment equations,
+which give expected counts with no simulation, are solved at both ends of a range and at its middle.
+A *break-even value*, or crossing, is a value of the parameter at which a headline outcome, such as
+a scenario's change from baseline, passes through zero. Only a change of sign among those three
+points is looked into, so two crossings in the same half of the range are missed.
 """
 
 from collections.abc import Callable, Sequence
@@ -43,7 +45,7 @@ def headline_outcomes(
 
     A scenario that can be compared with the baseline has two: its changes in attributable deaths
     and in life-years, over the whole run. Any other has one: its attributable deaths from the year
-    `since` onwards.
+    `since` onwards. An outcome that is the same at all three points is left out.
     """
     solutions = _SolutionsAlongParameter(model, parameter)
     low, high = model.break_even[parameter]

@@ -2,6 +2,7 @@
 
 The ICER (incremental cost-effectiveness ratio) is the mean change in costs over the mean change in
 QALYs. Changes are taken replication by replication, since scenarios use common random numbers.
+Intervals are 95% intervals, and cover Monte Carlo error alone.
 """
 
 from collections.abc import Sequence
@@ -38,7 +39,11 @@ def cost_effectiveness(totals: Totals) -> pd.DataFrame:
 
 
 def efficiency_frontier(totals: Totals) -> pd.DataFrame:
-    """Return the table of `Results.frontier`: each scenario against the next cheaper one."""
+    """Return the table of `Results.frontier`.
+
+    A scenario is *efficient* if it is the best choice at some willingness to pay for a QALY. Each
+    efficient scenario is compared with the next cheaper efficient one.
+    """
     qalys, costs = _total_qalys_and_costs(totals)
     # The baseline competes too, with changes of zero.
     qalys_gained = np.insert(_changes_from_baseline(qalys), 0, values=0, axis=0)
@@ -107,5 +112,8 @@ def _changes_from_baseline(totals: Floats) -> Floats:
 
 
 def _has_certain_sign(figure: MeanWithError) -> Bools:
-    """Return whether both ends of each interval have the same sign."""
+    """Return whether both ends of each interval have the same sign.
+
+    That is true of an interval from 0 to 0, and false of an unknown one (NaN).
+    """
     return np.sign(figure["lower"]) == np.sign(figure["upper"])

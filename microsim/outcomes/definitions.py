@@ -1,8 +1,9 @@
 """The outcomes that a run can report, and how each follows from one replication's counts.
 
 `counts` is an array of [measure, year, sex, age, group]. The measures are the population, deaths
-and attributable deaths. A *group* is a status for each product and a level of each categorical
-trait. A *step* is the year of life that starts in a given year, so the last year has no step.
+and attributable deaths, which are those in excess of a never user's risk. A *group* is a status for
+each product and a level of each categorical trait. A *step* takes people from the start of one year
+to the start of the next. The run ends as its last year starts, so that year has no step.
 """
 
 from collections.abc import Collection

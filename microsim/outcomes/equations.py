@@ -1,7 +1,8 @@
 """Solves the compartment equations for a simulated run, to show the exact figures beside it.
 
 The equations give the expected number of people in each state, which is the value that a
-simulation approaches as it is given more people.
+simulation approaches as it is given more people. A *state* is one combination of statuses, counters
+(such as years since quitting) and categorical traits.
 """
 
 from dataclasses import replace
@@ -15,7 +16,9 @@ from microsim.storage.axes import Piece
 from microsim.storage.folder import RunFolder
 from microsim.storage.temporary import TemporaryStore
 
-MOST_CELLS = 2e7  # Steps × sexes × ages × states. A scenario of this size takes about a second.
+# The largest scenario that is solved unasked, in yearly steps × sexes × ages × states. One of this
+# size takes about a second.
+MOST_CELLS = 2e7
 EXACT_OPTIONS = Options(engine="compartment")
 
 
@@ -45,6 +48,7 @@ def require_exact_figures(totals: Totals) -> None:
             "the model holds Python code, which a run folder does not keep; the compartment "
             "engine solves it"
         )
+    # A run stored by version 0.1 must not be shown beside figures from corrected equations.
     if isinstance(totals.store, RunFolder) and changes_totals(totals.store.manifest):
         raise InputError("they have been corrected since this run was made, and would differ")
 

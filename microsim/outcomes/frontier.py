@@ -27,7 +27,9 @@ class _Dominance(NamedTuple):
     """Where each scenario stands among the others."""
 
     status: Ints  # [scenario] on the frontier, dominated or extendedly dominated
-    comparator: Ints  # [scenario] the next cheaper scenario on the frontier, or _NO_COMPARATOR
+    # [scenario] the next cheaper scenario on the frontier. It is _NO_COMPARATOR for the cheapest on
+    # the frontier, and for any that is off it.
+    comparator: Ints
 
 
 def frontier(scenarios: Sequence[str], qalys: Floats, costs: Floats, exact: bool) -> pd.DataFrame:
@@ -38,12 +40,15 @@ def frontier(scenarios: Sequence[str], qalys: Floats, costs: Floats, exact: bool
         qalys: Changes from baseline, by [scenario, replication].
         costs: Changes from baseline, by [scenario, replication].
         exact: Whether the changes are free of Monte Carlo error.
+
+    The draws of a sensitivity analysis may take the place of replications.
     """
     mean_qalys = qalys.mean(axis=1)
     mean_costs = costs.mean(axis=1)
     status, comparator = _find_dominance(mean_qalys, mean_costs)
     on_frontier = status == _ON_FRONTIER
 
+    # _NO_COMPARATOR indexes the last scenario here, and `has_icer` then blanks those rows.
     qalys_gained = qalys - qalys[comparator]
     extra_costs = costs - costs[comparator]
     icers = estimate_icers(
@@ -114,14 +119,15 @@ def _signs_of_differences(values: Floats) -> Floats:
 
 
 def _keeps_place_under_noise(qalys: Floats, costs: Floats, on_frontier: Bools) -> Bools:
-    """Return whether each scenario stays on, or off, the frontier in 95% of trials.
+    """Return whether each scenario stays on, or off, the frontier in at least 95% of trials.
 
     A trial draws all the means at once from their multivariate t distribution, which keeps the
     correlations between scenarios, and between QALYs and costs. With n replications:
 
         trial = mean + Σᵢ (valueᵢ − mean) zᵢ / √(n χ²),
 
-    where each zᵢ is standard normal, and χ² has n − 1 degrees of freedom.
+    where each zᵢ is standard normal, and χ² has n − 1 degrees of freedom. With one replication the
+    noise is unknown, and the answer is false for every scenario.
     """
     scenario_count, replications = qalys.shape
     if replications == 1:

@@ -6,6 +6,9 @@ the rates that people born in one year meet as they grow older.
 Most figures come from life tables of the run's own counts. The exception is a cohort chosen by
 something that can change, such as "smokers at 40". The counts do not say who smoked at an earlier
 age, so those figures come from the compartment equations, and have no simulation noise.
+
+A *group* of the counts is a status for each product and a level of each categorical trait. The last
+age is *open* if survivors stay in it, as in "100 and over", and *closed* if they leave the model.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -169,7 +172,7 @@ class LifeExpectancy:
         ):
             inputs = self._totals.run_model.equation_inputs(scenario)
             return RemainingLife(*inputs).at(self._times["age"].unique())
-        raise InputError(*problems)
+        raise InputError(*problems)  # This is reached only if the block above failed.
 
 
 def _years_and_ages(axes: Axes, choice: Choice, ages: list[int]) -> pd.DataFrame:
@@ -192,7 +195,10 @@ def _cohorts_and_ages(axes: Axes, choice: Choice, ages: list[int]) -> pd.DataFra
 
 
 def _chosen_numbers(column: str, choice: Choice, first: int, last: int) -> list[int]:
-    """Return the whole numbers from `first` to `last` that a number, a band or a list chooses."""
+    """Return the whole numbers from `first` to `last` that a number, a band or a list chooses.
+
+    A band is trimmed to that range, so "0+" chooses them all. One wholly outside it is refused.
+    """
     refuse_pair(column, choice)
     entries = np.atleast_1d(np.array(choice, object)).tolist()
     if not entries:
@@ -210,7 +216,7 @@ def _chosen_numbers(column: str, choice: Choice, first: int, last: int) -> list[
 
 
 def warnings_at_birth(totals: Totals) -> list[str]:
-    """Return any warning about the summary's life expectancy at birth."""
+    """Return a warning if a closed last age cuts short the summary's life expectancy at birth."""
     if totals.run_model.last_age_is_open:
         return []
     largest_shares = []

@@ -49,6 +49,8 @@ class LifeTable(NamedTuple):
 
         A period life table uses that step's probabilities at every age. One that follows a cohort
         moves on a step with each year of age, and reuses the last step's once the run has ended.
+        The years are NaN if they rest too much on empty ages, or if nobody dies at an open last age
+        that some reach.
         """
         last_step = self.death_probability.shape[0] - 1
         last_age = self.death_probability.shape[1] - 1
@@ -121,7 +123,10 @@ class LifeTableBuilder:
             self._mean_never_user_death = self._add_up(self._never_user_death) / known_cells
 
     def build(self, counts: Floats) -> LifeTable:
-        """Return the life table of counts by [measure, year, sex, age, group]."""
+        """Return the life table of counts by [measure, year, sex, age, group].
+
+        q is deaths over people, except at empty ages and at a simulation's open last age.
+        """
         deaths_by_cell = deaths_by_starting_group(counts)
         people = self._add_up(measure(counts, "population"))  # [step, age]
         deaths = self._add_up(deaths_by_cell)
@@ -139,7 +144,10 @@ class LifeTableBuilder:
         return LifeTable(death, people <= 0, self._last_age_is_open, first_ages)
 
     def _imputed_death_probabilities(self, counts: Floats, people: Floats) -> Floats:
-        """Return a never user's risk × the relative risk at the nearest age that has people."""
+        """Return a never user's risk × the relative risk at the nearest age that has people.
+
+        The result is by [step, age]. Where no relative risk can be found, it is taken as 1.
+        """
         never_user_deaths = measure(counts, "population") * self._never_user_death
         expected_deaths = self._add_up(never_user_deaths + measure(counts, "attributable_deaths"))
         relative_risk = expected_deaths / (people * self._mean_never_user_death)  # [step, age]

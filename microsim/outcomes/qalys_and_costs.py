@@ -7,7 +7,8 @@ In each cell of [year, sex, age, group], where a group is a combination of statu
     net benefit = willingness to pay × QALYs − costs
 
 `PresentValues` supplies the utilities and costs, already discounted. Life-years and events are
-both valued by the age and group in which the person *began* the year's step.
+both valued by the age and group in which the person *began* the year's step. An *event* is a death
+or a transition, such as quitting. A programme's cost is shared out in proportion to life-years.
 """
 
 from functools import cached_property
@@ -39,7 +40,10 @@ class QalysAndCosts:
     """
 
     def __init__(self, model: Model | SavedModel, axes: Axes, run_model: RunModel) -> None:
-        """`model` supplies the valuation, which need not be the one that the run was made with."""
+        """`model` supplies the valuation, which need not be the one that the run was made with.
+
+        It may be a `SavedModel`: the plain data that a run folder keeps, without any Python code.
+        """
         self._model = model
         self._axes = axes
         self._run_model = run_model
@@ -75,6 +79,7 @@ class QalysAndCosts:
         if outcome == NET_BENEFIT:
             qalys = self.value("qalys", scenario, counts, life_years)
             costs = self.value("costs", scenario, counts, life_years)
+            # All scenarios use the baseline's price for a QALY, whatever parameters they set.
             willingness_to_pay = self.present_values(BASELINE).willingness_to_pay or 0
             return willingness_to_pay * qalys - costs
 
@@ -159,7 +164,7 @@ def revalued(model: Model | SavedModel, valuation: Valuation | str | PathLike[st
         if set(contents) != {"valuation"}:
             raise InputError("should hold a [valuation] and nothing else, as the run is finished")
         return from_data({**fields, **contents}, path.parent)
-    raise InputError(*problems)
+    raise InputError(*problems)  # This is reached only if the block above failed.
 
 
 def _fields_for_valuing(saved: SavedModel) -> SavedModel:

@@ -31,7 +31,8 @@ def total(
     `difference` says whether the caller will subtract the baseline. Here it only decides a warning.
     """
     totals.require(outcome)
-    # Adding a population over years would count people again and again, so the last year is kept.
+    # Adding a population over years would count people again and again, so it is a *stock*, of
+    # which only the last chosen year is kept. That is not needed if no row spans several years.
     is_stock = outcome == "population" and not _is_in_one_year(totals, by, where)
     names_a_year = "year" in by or "year" in where
     if is_stock and difference and not names_a_year:
@@ -51,6 +52,9 @@ def prevalence(
 
     With `each`, the values are each replication's own share. Otherwise they are linearised by the
     delta method, so that their mean is the pooled share: mean users over mean people.
+
+    A product's name stands for its current users, and no status for the first product's. The people
+    are adults, unless `by` or `where` names age.
     """
     if not status:
         status = next(iter(totals.axes.categories))  # The first product.
@@ -77,7 +81,7 @@ def prevalence(
 
 
 def _is_in_one_year(totals: Totals, by: list[str], where: Where) -> bool:
-    """Return whether age ties each row's people to one year, as it does for a birth cohort."""
+    """Return whether age ties each row's people to one year, as for one birth cohort at one age."""
     names_an_age = "age" in by or "age" in where
     if "year" in by or not names_an_age:
         return False

@@ -3,6 +3,9 @@
 A run that has just finished has its `Model`. A run that is loaded from a folder has only the
 model's data, in which any Python code is replaced by its name. Such a run can still answer most
 questions, so the `Model` is rebuilt only when it is needed.
+
+The *compartment equations* give a model's expected counts, with no simulation. A *group* is a
+status for each product and a level of each categorical trait.
 """
 
 from collections.abc import Mapping
@@ -25,9 +28,9 @@ SavedModel = dict[str, Any]
 class EquationInputs(NamedTuple):
     """The arguments with which the compartment equations are set up for one scenario."""
 
-    entry: Entry
-    rates: Rates
-    quadrature: Quadrature
+    entry: Entry  # Who enters the model: the starting population, births and migrants.
+    rates: Rates  # The scenario's probabilities of transitions and of death.
+    quadrature: Quadrature  # The weighted values at which continuous traits are followed.
 
 
 class RunModel:
@@ -35,9 +38,10 @@ class RunModel:
 
     Attributes:
         last_age_is_open: Whether survivors stay at `max_age`, as in "100 and over", or leave.
-        is_steered: Whether hooks or a person class act on people, which no equation can follow.
+        has_hooks_or_person: Whether the user's Python code (hooks or a person class) acts on
+            people, which no equation can follow.
         plans: By scenario, any plans (checked arrays of rates and entrants) that are made already.
-            A run that has just finished puts its own here, to save making them again.
+            A run that is writing its folder puts its own here, to save making them again.
     """
 
     def __init__(self, model: Model | SavedModel, axes: Axes) -> None:
@@ -67,7 +71,7 @@ class RunModel:
         if isinstance(self._model, Model):
             return any(not place.startswith("valuation") for place in code_places(self._model))
         unvalued = {**self._model, "valuation": None}
-        return with_code_stubbed(unvalued) != unvalued
+        return with_code_stubbed(unvalued) != unvalued  # Stubbing changes only names of code.
 
     @cached_property
     def model(self) -> Model:
@@ -122,4 +126,9 @@ def _stub_code(value: object) -> object:
 
 
 def _not_saved() -> NoReturn:
+    """Stand in for Python code that was not saved.
+
+    A Python rate is called with the model's variables that its arguments name. This takes none, so
+    that it can be called in place of any rate.
+    """
     raise InputError("a run folder keeps no Python code; give it again to with_valuation")

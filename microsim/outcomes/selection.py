@@ -3,6 +3,7 @@
 Counts are arrays of [year, sex, age, group], where a *group* is a status for each product and a
 level of each categorical trait. As in SQL, `where` says which cells count, and `by` names the
 columns whose values each get a row. A column is year, sex, age, cohort, a product or a trait.
+A *cohort* is year less age, so at an open last age ("100 and over") it includes earlier births.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -56,7 +57,8 @@ class Selection:
 
     Attributes:
         rows: A table of the rows' labels, with a column for each name in `by`.
-        is_chosen: Whether each cell matches `where`, by [year, sex, age, group].
+        is_chosen: Whether each cell matches `where`, by [year, sex, age, group]. For a stock, this
+            includes the earlier years that `add_up` leaves out.
     """
 
     def __init__(self, axes: Axes, by: Sequence[str], where: Where, is_stock: bool = False) -> None:
@@ -118,7 +120,7 @@ class Selection:
             last_year_of_row = np.zeros(len(self.rows), int)
             np.maximum.at(last_year_of_row, self._row_of_cell, year_of_cell)
             is_kept = year_of_cell == last_year_of_row[self._row_of_cell]
-        else:  # All rows share a year, or a cohort that has died out would keep its last members.
+        else:  # One year serves all rows, so that a cohort that has left the run counts as 0.
             is_kept = year_of_cell == year_of_cell.max()
         self._cells = self._cells[is_kept]
         self._row_of_cell = self._row_of_cell[is_kept]
@@ -168,7 +170,7 @@ def _match_numbers(name: str, values: Ints, choice: Choice) -> _ColumnMatch:
 
 
 def _require_years_within_run(axes: Axes, choice: Choice) -> None:
-    """Refuse years outside the run, or a total over some years would pass for one over all."""
+    """Refuse a year outside the run, so that a total over part of a band is not taken for all."""
     if choice is None:
         return
     open_ends = {0, OPEN}  # The unstated ends of "<2030" and "2030+".

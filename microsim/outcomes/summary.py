@@ -17,7 +17,8 @@ def summarise(totals: Totals, products: Sequence[str]) -> pd.DataFrame:
     """Return a row for each scenario, outcome and year, with its mean and change from baseline.
 
     The outcomes are the run's totals, the adult prevalence of each of `products`, running totals
-    named `cumulative_OUTCOME`, and life expectancy at birth.
+    named `cumulative_OUTCOME` of every total but the population, and life expectancy at birth. If
+    the baseline was not run, the changes are NaN.
     """
     by_year = Selection(totals.axes, ["year"], where={})
     yearly_totals, prevalences, life_expectancy = _gather_by_year(totals, by_year, products)
@@ -40,7 +41,7 @@ def summarise(totals: Totals, products: Sequence[str]) -> pd.DataFrame:
         by_outcome = [columns[column] for columns in figures.values()]
         table[column] = np.hstack(by_outcome).ravel()
 
-    # No step starts in the last year, so it has no death rates to give a life expectancy.
+    # The run ends as its last year starts, so that year has no death rates for a life expectancy.
     has_no_rates = (table["outcome"] == LIFE_EXPECTANCY) & (table["year"] == totals.axes.end_year)
     return table[~has_no_rates].reset_index(drop=True)
 

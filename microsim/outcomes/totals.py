@@ -2,7 +2,8 @@
 
 A run stores its counts in *pieces*, one for each replication of each scenario. A piece is an array
 of [measure, year, sex, age, group], where a group is a combination of statuses. Pieces are read one
-at a time, so that memory does not grow with the number of replications.
+at a time, so that only their totals are held in memory. A `Selection` says which cells of a piece
+are added up, and into which *rows* of an answer.
 """
 
 from collections.abc import Mapping, Sequence
@@ -41,11 +42,12 @@ class Totals:
     Attributes:
         store: Holds the pieces.
         axes: Says what the axes of a piece stand for.
-        model: Gives access to the run's model.
+        run_model: Gives access to the run's model.
         scenarios: The names of the scenarios that were run. The baseline, if it was run, is first.
         replications: The number of replications of each scenario.
         is_exact: Whether the counts come from the compartment equations, and so have no noise.
         never_user_life_expectancy: For each scenario, an array of [year, sex, age, group or 1].
+            Its keys, in order, are what define `scenarios`.
         qalys_and_costs: Applies the valuation, if there is one.
         outcomes: The names of the outcomes that can be added up.
     """
@@ -101,7 +103,10 @@ class Totals:
         return answers
 
     def estimate(self, values: Floats) -> MeanWithError:
-        """Average values of [scenario, replication, row], giving each scenario's rows in turn."""
+        """Average values of [scenario, replication, row] over the replications.
+
+        Each array in the result is flat: the first scenario's rows, then the second's, and so on.
+        """
         by_replication = values.swapaxes(0, 1).reshape(self.replications, -1)
         return estimate(by_replication, self.is_exact)
 

@@ -5,7 +5,8 @@ the same counts on any number of threads. Their mean must match the compartment 
 judged by many t tests, with a Bonferroni correction: of m tests, each is two-sided at the level
 FALSE_ALARM / m.
 
-A *plan* is one scenario of a model, checked and made ready for an engine.
+A *plan* is one scenario of a model, checked and made ready for an engine. A *trial* is one
+simulation, of many replications, whose mean is tested.
 """
 
 from collections.abc import Mapping
@@ -27,7 +28,7 @@ from microsim.precision.t_tests import ComparedTotals, compare_with_equations
 from microsim.storage.axes import Piece, axes_of
 from microsim.workers.progress import Slot
 
-FALSE_ALARM = 0.001  # The chance that any comparison in one check fails though all is well.
+FALSE_ALARM = 0.001  # At most this is the chance that a check's t tests fail though all is well.
 POWER = 0.9  # The chance of catching a bias of the size that is reported as visible.
 
 # By default there are two trials: one of a run's usual size, and one of a tiny population.
@@ -57,10 +58,11 @@ class Agreement:
         comparisons: A row for each t test of a simulated mean against the equations. The total is
             named by `outcome`, `years`, `among` and `scenario`, and the simulation by `people` and
             `replications`. The test is `expected`, `simulated`, `standard_error`, `t`, and whether
-            t is `within` its limit.
-        limit: The most standard errors by which any mean may differ from the equations.
+            t is `within` its limit. Totals of too few people for a t test are left out.
+        limit: The most standard errors by which any mean may differ from the equations. A trial
+            with more replications than another is held to a lower limit than this.
         visible_bias: For each of the first eight transitions, the smallest relative bias that this
-            check would catch 90% of the time.
+            check would catch 90% of the time, in the main trial of the model's last scenario.
         by_quadrature: Whether the model has continuous traits, so that the equations are
             themselves approximate.
     """
@@ -153,7 +155,7 @@ def check(
     require_equations(require_model(model))
     if replications is not None and replications < 2:
         raise InputError("replications: a check needs at least 2, to measure their spread")
-    # Scaling to an outside population is one multiplication, which all engines share.
+    # Scaling to an outside population is left out: it is one multiplication that all engines share.
     model = model.replace(population=model.population.replace(scale_to=None))
     simulated_model = _with_factors(model, plant or {})
     plans = Planner(model).plans()
@@ -191,12 +193,18 @@ def check(
 
 
 def _real_people_at_start(plan: Plan) -> float:
-    """Return the size of the starting population, which a lone simulated person would stand for."""
+    """Return the size of the starting population, or all the births if the model starts empty.
+
+    That is how many real people one simulated person would stand for, if there were no other.
+    """
     return Options(people=1).weight(plan)
 
 
 def _choose_trials(plan: Plan, people: int | None) -> list[_TrialSize]:
-    """Return the trials to simulate. The first is the main one, and covers every scenario."""
+    """Return the trials to simulate. The first is the main one, and covers every scenario.
+
+    If the user gives no `people`, there is a tiny trial too, of `plan`'s scenario alone.
+    """
     scenarios = list(plan.model.scenario_names)
     # Going by way of a person's weight turns None into a run's default number of people.
     main_people = round(_real_people_at_start(plan) / Options(people=people).weight(plan))
@@ -287,7 +295,7 @@ class _HistoriesInMemory(list[pa.Table]):
 
 
 def _histories_and_counts(model: Model, engine: Engine, people: int, seed: int) -> list[pa.Table]:
-    """Simulate one replication of each scenario, and return all that it gives, as tables."""
+    """Return tables of the histories, population and deaths in one replication of each scenario."""
     options = Options(engine=engine, people=people, seed=seed, histories=True, replications=1)
     experiment = Experiment(model, options)
     output = _HistoriesInMemory()

@@ -51,8 +51,8 @@ def people_needed(
     """Say how many people a run needs for a quantity to have a given standard error, or less.
 
     A pilot run gives an upper 95% confidence bound on the variance, which falls in proportion to
-    the number of people, or faster. It may also rise faster with fewer people, so the answer is
-    never below `pilot_people`. For a smaller answer, use a smaller pilot.
+    the number of people, or faster. That rule is safe for more people than the pilot's but not for
+    fewer, so the answer is never below `pilot_people`. For a smaller answer, use a smaller pilot.
 
     Args:
         model: The model to run.

@@ -87,7 +87,8 @@ class Replications:
 
     def _lots(self, count: int) -> list[list[int]]:
         """Divide the replications' numbers into *lots*, which are quicker to simulate together."""
-        # Dividing a single scenario's work ensures that no replication is split between lots.
+        # A `Piece` is one replication of one scenario. Dividing only the first scenario's pieces
+        # puts each replication in exactly one lot, which then simulates all its scenarios.
         scenario = next(iter(self._experiment.plans))
         lots = self._experiment.lots([Piece(scenario, number) for number in range(count)])
         return [[piece.replication for piece in lot] for lot in lots]

@@ -110,7 +110,8 @@ def replicate(
 ) -> Convergence:
     """Add replications until a quantity's standard error is no more than a target.
 
-    The replications are the same ones that `run` gives with these options.
+    The replications are the same ones that `run` gives with these options. If the first
+    `min_replications` show no noise at all, it stops there, and the target counts as not reached.
 
     Args:
         model: The model to run.

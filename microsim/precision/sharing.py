@@ -43,8 +43,9 @@ def pairing(
 
     Args:
         model: The model to run.
-        quantities: One or more differences from the baseline. By default they are the first
-            scenario's effects on each prevalence, deaths, attributable deaths and life-years.
+        quantities: One or more differences from the baseline. By default they are the effects of
+            the first scenario after it on each prevalence, deaths, attributable deaths and
+            life-years.
         replications: The number of replications of each scenario, at least 10.
         engine: `arrays` or `agents`.
         people: The number of people at the start of each replication, as for `run`.

@@ -20,7 +20,8 @@ from microsim.storage.axes import Axes
 from microsim.tables import SEXES
 from microsim.workers.pool import Workers
 
-_FEWEST_PEOPLE = 400  # A total of fewer simulated people than this is too skewed for a t test.
+# A total of fewer simulated people than this, over all replications, is too skewed for a t test.
+_FEWEST_PEOPLE = 400
 _PERIODS = 3
 _AGE_BANDS = 3
 
@@ -29,7 +30,8 @@ class ComparedTotals:
     """The totals that are tested: each measure, over some periods, among some subgroups.
 
     The periods are the whole run and each third of it. The subgroups are everyone, each sex and
-    each third of the ages, first as a whole and then by each status.
+    each third of the ages, first as a whole and then by each status of a product and each level of
+    a categorical trait.
 
     Attributes:
         rows: A row for each total, with its `outcome`, its `years`, and whom it is `among`.
@@ -114,7 +116,8 @@ def _t_tests(
     weight_in_mean = experiment.options.weight(experiment.plans[scenario]) / experiment.replications
     is_population = (totals.rows["outcome"] == "population").to_numpy()
     one_person = weight_in_mean * np.where(is_population, totals.years_covered, 1)
-    # That is a floor for the error of totals that hardly vary, as when stratifying fixes them.
+    # Adding its square to the variance gives a floor to the error of totals that hardly vary, as
+    # when stratified sampling fixes them.
     standard_error = np.hypot(standard_error_of_mean(values), one_person)
 
     table = totals.rows.assign(

@@ -20,7 +20,9 @@ _CANDIDATES_PER_USER = 200  # Most people never use a product, so many more are 
 def sample_users(results: Results, piece: Piece, count: int) -> list[int]:
     """Return the numbers of up to `count` people, drawn at random from those who used a product.
 
-    If no user is found, they are drawn from everyone. The run's seed fixes the draw.
+    Only a random sample of people is searched, so rare users may be missed. If it holds no user,
+    people who never used are returned. Those with no life-years in the run are always passed over.
+    The run's seed fixes the draw.
     """
     require_count("people", count)
     people = _open_histories(results, "people", piece)

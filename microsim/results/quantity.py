@@ -145,7 +145,8 @@ class QuantityTotals(NamedTuple):
     """The totals behind a quantity, before any ratio or difference is taken.
 
     Both arrays are by [side, scenario, replication]. A gap has two *sides*: the people in `where`,
-    and those in `versus`. Any other quantity has one. The scenarios are `Quantity.scenarios`.
+    and those who differ from them as `versus` says. Any other quantity has one side, and so has a
+    gap in life expectancy, which is subtracted already. The scenarios are `Quantity.scenarios`.
     """
 
     amounts: Floats  # The outcome, or for a prevalence the number of users.
@@ -195,7 +196,8 @@ def gather_totals(quantity: Quantity, results: Results) -> QuantityTotals:
     def add_up(outcome: str, choices: list[Where]) -> Floats:
         """Return the outcome by [choice of people, scenario, replication]."""
         totals.require(outcome)
-        is_stock = quantity.outcome == "population"  # A prevalence pools its years instead.
+        # A population is that of the last chosen year alone. A prevalence pools its years instead.
+        is_stock = quantity.outcome == "population"
         questions = [(outcome, Selection(totals.axes, (), choice, is_stock)) for choice in choices]
         return np.array(totals.gather(questions))[..., 0][:, scenario_rows]
 

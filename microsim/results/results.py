@@ -2,6 +2,7 @@
 
 The methods are thin. `microsim.outcomes` does the arithmetic, and `microsim.presentation` the
 wording. A run's counts are stored in *pieces*, one for each replication of each scenario.
+*Histories* are the records of individual lives, which a simulation keeps only if it is asked to.
 """
 
 from collections.abc import Mapping, Sequence
@@ -156,7 +157,8 @@ class Results:
     ) -> pd.DataFrame:
         """Add up an outcome over some people and years.
 
-        A population is never added over years: if you choose several, it is the count in the last.
+        A population counts nobody twice: if you choose several years, it is the count in the last.
+        But where age ties each row to one year, as for one cohort at one age, it is that year's.
 
         Args:
             outcome: `population`, `deaths`, `attributable_deaths`, `life_years` or
@@ -317,7 +319,8 @@ class Results:
             A row for each `scenario`, `year` and `outcome`, with `mean`, `standard_error`, `lower`
             and `upper`. The change from baseline is `difference`, with `difference_standard_error`,
             `difference_lower` and `difference_upper`. The outcomes are those of `total`, their
-            running totals, each product's adult prevalence, and life expectancy at birth.
+            running totals (but for the population), each product's adult prevalence, and life
+            expectancy at birth.
         """
         warn(*warnings_at_birth(self._view.totals))
         return self._view.summary.copy()

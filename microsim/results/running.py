@@ -14,6 +14,7 @@ def results_of(
 ) -> Results:
     """Give the experiment's warnings, and then run every replication of every scenario.
 
+    A folder that is being resumed keeps the replications that it has, and only the rest are run.
     The counts go into `folder`, or else into temporary storage. The work is done by `pool`, or else
     by the workers that the experiment's options ask for.
     """

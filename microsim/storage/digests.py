@@ -36,7 +36,8 @@ class PieceDigest:
 
     def finish(self, counts: Floats) -> str:
         """Add the counts, [measure, year, sex, age, group], and return the digest as text."""
-        # Only the measures that every format has are hashed, so that older runs still replay.
+        # Only the population, deaths and attributable deaths are hashed. Older runs stored no other
+        # measure, and must still replay.
         common_measures = np.ascontiguousarray(counts[: len(MEASURES)], "<f8")
         self._hashes["counts"].update(common_measures.data)
         return combine(self._hashes[name].hexdigest() for name in sorted(self._hashes))

@@ -14,7 +14,10 @@ def draft_of(path: Path) -> Path:
 
 @contextmanager
 def atomically(path: Path) -> Iterator[Path]:
-    """Yield the path of a draft, which replaces `path` once it is whole and on the disk."""
+    """Yield the path of a draft, which replaces `path` once it is whole and on the disk.
+
+    If the block fails, the draft is deleted and `path` stays as it was.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = draft_of(path)
     try:

@@ -11,6 +11,9 @@ Parquet file in each *entry*, which is a subfolder such as `counts/`:
 
 A run may be killed at any moment. So a file is written under another name, as a *draft*, and a
 piece counts as finished only if the journal lists it and its files are as the journal says.
+
+A *measure* is something counted, such as deaths. A *group* is a status for each product with a
+level of each categorical trait. A *digest* is a SHA-256 hash of results; a checksum is of a file.
 """
 
 from collections.abc import Mapping
@@ -101,7 +104,7 @@ class RunFolder:
         return all_pieces(self.scenarios, range(self.replications))
 
     def missing(self) -> list[Piece]:
-        """The pieces that are not finished."""
+        """The pieces that have no record. This does not look at their files."""
         return [piece for piece in self.pieces if piece not in self.records]
 
     def digest(self) -> str:
@@ -135,7 +138,10 @@ class RunFolder:
             raise _damage_error([self.file(entry, piece) for piece in damaged])
 
     def damaged_files(self, thorough: bool) -> list[Path]:
-        """The files of a finished run that are missing or damaged, as `is_intact` judges them."""
+        """The files of a finished run that are missing or damaged, as `is_intact` judges them.
+
+        If the journal lacks a piece or disagrees with the manifest's digest, only it is returned.
+        """
         if self.missing() or self.digest() != self.manifest["digests"].get("results"):
             return [self.path / JOURNAL]
         return [
@@ -198,7 +204,7 @@ class RunFolder:
         return dict(zip(self.scenarios, values, strict=True))
 
     def save_life_expectancy(self, by_scenario: Mapping[str, Floats]) -> None:
-        """Store what `life_expectancy` returns. It is by group only if some scenario's is."""
+        """Store what `life_expectancy` returns. It has groups only if some scenario's does."""
         arrays = np.broadcast_arrays(*by_scenario.values())
         labels = self._labels
         if arrays[0].shape[-1] == 1:

@@ -1,4 +1,8 @@
-"""The manifest of a run: a JSON record with enough to read its folder, and to do the run again."""
+"""The manifest of a run: a JSON record with enough to read its folder, and to do the run again.
+
+Format 1 is that of version 0.1, and can still be read. In a manifest's model, a table is written as
+{"data": COLUMNS}, and Python code as {"python": TEXT}, which identifies it but cannot restore it.
+"""
 
 import hashlib
 import json
@@ -72,8 +76,8 @@ class RunNotes:
 
     Attributes:
         warnings: The warnings that the run gave.
-        differs_from: By scenario, the first year in which its rates are not the baseline's, or
-            None if they never differ.
+        differs_from: For each scenario but the baseline, the first year in which its rates are not
+            the baseline's, or None if they never differ.
     """
 
     warnings: Sequence[str] = ()
@@ -181,7 +185,8 @@ def differences(old: Manifest, new: Manifest) -> list[str]:
     """In words, the differences that would stop one run from being resumed as the other."""
     old_settings = _settings_to_compare(old)
     new_settings = _settings_to_compare(new)
-    if old["weight"] == new["weight"]:  # One may spell out the number that the other defaults to.
+    # Equal weights mean the same number of people, even if one run left `people` at its default.
+    if old["weight"] == new["weight"]:
         new_settings["people"] = old_settings["people"]
     changes = list(_changes_between(old_settings, new_settings))
 
@@ -199,7 +204,7 @@ def differences(old: Manifest, new: Manifest) -> list[str]:
 
 def _settings_to_compare(manifest: Manifest) -> dict[str, KeyValue]:
     settings = choices_of(manifest)
-    settings["replications"] = None  # A run may be resumed with more of them.
+    settings["replications"] = None  # A run may be resumed with another number of them.
     settings[f"{_PACKAGE}'s version"] = manifest["packages"].get(_PACKAGE)
     return settings
 

@@ -1,7 +1,8 @@
 """Writes counts and histories as Parquet files, and reads counts back.
 
 A *piece* is one replication of one scenario. Its counts become a table with a row for each year,
-sex, age and group, and a column for each measure, such as deaths.
+sex, age and group, and a column for each measure, such as deaths. A *group* is a status for each
+product with a level of each categorical trait. A *digest* is a hash by which a replay is checked.
 """
 
 from collections.abc import Callable, Sequence

@@ -16,8 +16,8 @@ _KEPT_IN_MEMORY = 16 * 2**20  # Beyond this many bytes, the counts move to a tem
 class TemporaryStore:
     """The counts of each *piece*, which is one replication of one scenario.
 
-    They lie one after another in a temporary file, so that many replications need no more memory
-    than a few. Several threads may use the store at once.
+    They lie one after another in memory or, beyond 16 MiB, in a temporary file. So many
+    replications need no more memory than a few. Several threads may use the store at once.
     """
 
     def __init__(self, axes: Axes, counts: dict[Piece, Floats] | None = None) -> None:

@@ -33,7 +33,7 @@ _MOST_VALUES_SHOWN = 10  # A message names about this many of a case's values.
 class Case(NamedTuple):
     """One set of values for the model's inputs. The other inputs stay as the model has them."""
 
-    values: Mapping[str, float]  # By the input's label.
+    values: Mapping[str, float]  # By the name that `ApplyValues` takes: a parameter's, by default.
     name: str = ""  # How a message names the case, such as "draw 3".
     first_replication: int = 0  # Cases that start at the same one use common random numbers.
 
@@ -125,7 +125,10 @@ class CaseRunner:
                     next_in_turn += 1
 
     def run_one(self, case: Case, threads: int | None = None) -> CaseResult:
-        """Run one case. If its values cause an error, the message names them."""
+        """Run one case. If its values cause an error, the message names them.
+
+        To tell whether they do, a case that fails is followed by a run of the unchanged model.
+        """
         try:
             return self._run(case, threads)
         except InputError as error:

@@ -36,7 +36,8 @@ class Decision:
 
         Args:
             plane: The cost-effectiveness plane. It has a row for each `scenario` within each draw,
-                with its changes from baseline in `qalys` and `costs`.
+                with its changes from baseline in `qalys` and `costs`. Every draw lists the same
+                scenarios in the same order, the baseline among them.
             model_price: The willingness to pay in the model's valuation, if it has one.
         """
         if plane.empty:
@@ -46,9 +47,8 @@ class Decision:
             )
         self._model_price = model_price
         self._scenarios = list(plane["scenario"].unique())
-        self._qalys = (
-            plane["qalys"].to_numpy().reshape(-1, len(self._scenarios))
-        )  # [draw, scenario]
+        # Both are by [draw, scenario].
+        self._qalys = plane["qalys"].to_numpy().reshape(-1, len(self._scenarios))
         self._costs = plane["costs"].to_numpy().reshape(-1, len(self._scenarios))
 
     def frontier(self) -> pd.DataFrame:
@@ -105,14 +105,17 @@ class Decision:
         return [float(price) for price in prices]
 
     def _default_prices(self) -> list[float]:
-        """Return prices from 0 to twice the model's, or else to well past the frontier's ICERs."""
+        """Return prices from 0 to twice the model's, or else to about 3 × the highest ICER.
+
+        An ICER is the extra cost of a QALY, from one scenario on the frontier to the next.
+        """
         if self._model_price:
             # Multiples, so that the middle price is exactly the model's.
             multiples = [2 * index / (_DEFAULT_PRICES - 1) for index in range(_DEFAULT_PRICES)]
             return sorted({self._model_price * multiple for multiple in multiples})
 
         typical_price = self.frontier()["icer"].max()
-        if not typical_price > 0:  # One scenario dominates, so any scale that suits the draws does.
+        if not typical_price > 0:  # One scenario dominates, so there is no ICER to give a scale.
             typical_costs = abs(self._costs).mean()
             typical_qalys = abs(self._qalys).mean() or 1
             typical_price = (typical_costs / typical_qalys) or 1

@@ -23,7 +23,8 @@ from microsim.uncertainty.cases import Case, CaseRunner
 from microsim.uncertainty.inputs import UncertainInputs
 
 _SAMPLE_SIZES = [2**power for power in range(3, 17)]  # A Sobol sequence balances at powers of 2.
-# Sobol points lie on a grid with steps of 2⁻³⁰. It includes 0, where a normal quantile is infinite.
+# Sobol points lie on a grid with steps of 2⁻³⁰. It includes 0, where a normal quantile is infinite,
+# so every point is moved up by half a step.
 _HALF_A_GRID_STEP = 2.0**-31
 
 

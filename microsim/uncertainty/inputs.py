@@ -9,7 +9,10 @@ an input goes through four stages:
     scores   mean + root @ normals, which is multivariate normal with the covariance root @ root.T.
     numbers  The values in the model's own units, which each member makes from its scores.
 
-For a joint group of single numbers, this is a Gaussian copula.
+For a joint group of single numbers, this is a Gaussian copula. A group that holds a fit's stored
+draws has no normals: its rank picks one stored row of scores.
+
+A draw that makes the model impossible may be made again. Each try is an *attempt*, counted from 0.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -27,7 +30,7 @@ from microsim.tables import Table
 from microsim.uncertainty.members import CurveValues, Member, RandomWalk, SingleNumber, numbers_of
 
 _HASH_BITS = 64
-_RANK_BITS = 52  # With the half that is added to them, this is all that a float holds exactly.
+_RANK_BITS = 52  # `rank_of` adds 0.5 to a number of this many bits, which fills a float's 53.
 
 
 def rank_of(seed: int, draw: int, name: str) -> float:
@@ -54,7 +57,8 @@ class UncertainInput:
         score_means: The mean of its scores, by [score].
         covariance_root: A square root of the covariance of its scores, by [score, normal].
         stored_draws: A fit's posterior scores, by [draw, score], or None. If there are any,
-            they are used in place of the multivariate normal distribution.
+            ranks pick from them in place of the multivariate normal distribution. `intervals` and
+            `numbers_at_normals` still use that distribution.
     """
 
     def __init__(
@@ -132,7 +136,10 @@ class UncertainInputs(list[UncertainInput]):
     """The inputs to vary, in this order: joint groups, single numbers, curves and random walks."""
 
     def __init__(self, model: Model, vary: str | Iterable[str] | None) -> None:
-        """`vary` names entries of `[uncertainty]`, curves or joint groups. None means them all."""
+        """`vary` names entries of `[uncertainty]`, curves or joint groups. None means them all.
+
+        A joint group's name stands for its members, but not for the random walks of its curves.
+        """
         names = _names_to_vary(require_model(model), vary)
         groups = [group for name, group in model.joint.items() if name in names]
 
@@ -158,7 +165,7 @@ class UncertainInputs(list[UncertainInput]):
                 members += [curves.pop(curve) for curve in group.curves]
                 self.append(UncertainInput(members, name, group))
 
-        # Each remaining member is an input of its own, unless it has no spread.
+        # Each remaining member is an input of its own, but for a curve or a walk with no spread.
         paths = [
             RandomWalk(model, name)
             for name, curve in model.curves.items()

@@ -1,8 +1,13 @@
 """The three kinds of thing that can be uncertain in a model: a single number, a curve and a path.
 
-Each is a *member* of an uncertain input, alone or in a joint group with others. Randomness is drawn
-on a normal scale, as *scores*. A member turns its scores into *numbers* in the model's own units,
-and then puts those numbers into the model's tables. Every member has these attributes:
+A *curve* is a smooth function given by its values at a few points, or *knots*. Its *path* is a
+random walk that is added to it in later years.
+
+Each is a *member* of an uncertain input. A single number or a curve may be in a *joint group* with
+others that are correlated with it, but a path is always alone. Randomness is drawn on a normal
+scale, as *scores*. A member turns its scores into *numbers* in the model's own units, and gives the
+tables that those numbers change. (A parameter has no table, and is set by the caller.) Every member
+has these attributes:
 
     name        The name of its parameter, table or curve in the model.
     label       What the outputs call the member as a whole.
@@ -25,10 +30,10 @@ from microsim.tables import OPEN, Table
 
 
 class SingleNumber:
-    """One entry of a model's `[uncertainty]`, which has one standard normal score.
+    """One entry of a model's `[uncertainty]`, which has one score.
 
-    The score becomes the value that has the same rank in the entry's distribution, which is inverse
-    transform sampling. That one number is any of:
+    The score's rank in a standard normal distribution gives the value of the same rank in the
+    entry's distribution, which is inverse transform sampling. That one number is any of:
 
     - the value of a parameter;
     - a factor on all of a table's values;

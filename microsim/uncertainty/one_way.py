@@ -6,7 +6,10 @@ where its one normal is ±1.96.
 
 A joint group, a curve or a random walk has many normals. It is moved ±1.96 along the gradient of
 the quantity with respect to them. If the quantity is nearly linear in the normals, that spans the
-95% interval which this input alone would give it.
+95% interval which this input alone would give it. A fitted group's stored draws are not used: it is
+moved within its normal approximation.
+
+A *case* is one set of values for the inputs, and takes one run of the model.
 """
 
 from collections.abc import Iterable

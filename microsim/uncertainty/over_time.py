@@ -1,8 +1,9 @@
 """Follows outcomes year by year through the draws of a sensitivity analysis, for its fan charts.
 
 A *series* is one figure for each year. There is a series for each product's prevalence under each
-scenario, and one for each quantity that the user asked for. A prevalence or a population is given
-as it stands in each year, and any other outcome as a running total.
+scenario, and one for each quantity that the user asked for, except a life expectancy or a gap
+between groups. A prevalence or a population is given as it stands in every year of the run, and any
+other outcome as a running total over the quantity's years.
 """
 
 from collections.abc import Mapping, Sequence
@@ -37,7 +38,7 @@ class _YearlySeries(NamedTuple):
     unit: str
     scenarios: list[str]  # One scenario, or the baseline and a scenario from which to subtract it.
     outcome: str  # What is added up. For a prevalence, it is the population.
-    selection: Selection  # Whom it is added over, in a row for each year: a prevalence's users.
+    selection: Selection  # Whom it is added over, year by year. For a prevalence, it is the users.
     denominator: Selection | None  # For a prevalence, everyone among whom it is measured.
     is_cumulative: bool
 

@@ -4,6 +4,9 @@ The model is run once for each draw. On a simulation engine, a draw's output is 
 replications, and so has simulation noise too. The law of total variance separates the two:
 
     Var(output) = variance due to parameters + E[variance between a draw's replications] / R
+
+An input is *single* if it is one number drawn by itself. The others are a *joint group* of
+correlated inputs, the values of a smooth *curve*, and a curve's *random walk* in later years.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -67,8 +70,9 @@ def psa(
 ) -> PSA:
     """Do a probabilistic sensitivity analysis: draw the uncertain inputs, and run each draw.
 
-    If a quantity is `qalys`, `costs` or `net_benefit`, every scenario is run in each draw. The
-    result can then give acceptability curves and the value of information.
+    If the model values both QALYs and costs, and a quantity is `qalys`, `costs` or `net_benefit`,
+    every scenario is run in each draw. The result can then give acceptability curves and the value
+    of information.
 
     Args:
         model: A model with uncertain inputs.
@@ -91,7 +95,8 @@ def psa(
 
     Raises:
         InputError: If a draw makes a probability impossible. A joint group, a curve or a random
-            walk is drawn again instead, unless that happens in over about a quarter of the draws.
+            walk is drawn again instead, unless that happens in over about a quarter of the draws,
+            or eight times in one.
 
     Example:
         >>> import microsim
@@ -168,7 +173,10 @@ def _require_enough_for_variances(draws: int, replications: int, engine: Engine)
 
 
 def _quantities_for_decision(model: Model, asked: Iterable[Quantity]) -> list[Quantity]:
-    """Return each scenario's change in QALYs and then in costs, if the user asks about value."""
+    """Return each scenario's change in QALYs and then in costs, for choosing between them.
+
+    There are none unless the model values both, and the user asks for a valued outcome.
+    """
     values_both = model.valuation is not None and set(VALUED) <= set(model.valuation.outcomes)
     asks_about_value = any(quantity.outcome in VALUED_OUTCOMES for quantity in asked)
     if not (values_both and asks_about_value):
@@ -203,6 +211,7 @@ def _run_draws(runner: CaseRunner, inputs: UncertainInputs, draws: int) -> _Comp
     A joint group, a curve or a random walk has normal tails, which may reach an impossible
     probability that nobody believes in. Drawing those inputs again truncates their distribution to
     what is possible. A single input is never drawn again, since the user chose its distribution.
+    Any `InputError` from a draw's run counts as impossible.
     """
     failures_allowed = 0
     if any(not uncertain.is_single for uncertain in inputs):
@@ -304,7 +313,7 @@ def _notes_on_joint_group(uncertain: UncertainInput, model: Model, draws: int) -
 
 
 def _notes_on_parameters(uncertain: UncertainInput, runner: CaseRunner) -> Iterator[str]:
-    """Say if a scenario overrides a drawn parameter, or the model's own value is far from it."""
+    """Say if a scenario overrides a drawn parameter, or its value is outside its 95% interval."""
     parameters = runner.model.parameters
     lower_ends, upper_ends = uncertain.intervals()
     for name, lower, upper in zip(uncertain.labels, lower_ends, upper_ends, strict=True):

@@ -31,11 +31,12 @@ class PSA:
         notes: Lines of text with any warnings, and remarks on how the inputs were drawn.
         over_time: The data of the fan charts. There is a row for each `series`, `scenario` and
             `year`, with the draws' `lower`, `lower_quartile`, `median`, `upper_quartile` and
-            `upper`, and the `unit`.
+            `upper`, and the `unit`. They are taken from the first 10,000 draws.
         varied: The inputs that were drawn, with a joint group, a curve or a random walk as one.
         plane: The cost-effectiveness plane: a row for each `draw` and `scenario`, with its changes
-            from baseline in `qalys` and `costs`. It is empty unless the model values both, and a
-            quantity was `qalys`, `costs` or `net_benefit`. The three methods need it.
+            from baseline in `qalys` and `costs`. It is empty unless the model values both and has a
+            scenario besides the baseline, and a quantity was `qalys`, `costs` or `net_benefit`.
+            `frontier`, `acceptability` and `value_of_information` need it.
         willingness_to_pay: The valuation's price for a QALY, if there is a plane and a price.
         currency: The valuation's currency, if there is a plane.
     """

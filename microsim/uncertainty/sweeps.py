@@ -42,7 +42,8 @@ def sweep(
 ) -> pd.DataFrame:
     """Run a model at each of several values of one parameter, with the others as they stand.
 
-    All the runs use common random numbers. A scenario that sets the parameter keeps its own value.
+    All the runs use common random numbers. A scenario that sets the parameter keeps its own value,
+    and the sweep is refused if every scenario that it would run does so.
 
     Args:
         model: The model to run.
@@ -100,7 +101,7 @@ def break_even(model: Model, parameter: str, low: float, high: float, quantity: 
     """Do a threshold analysis: find the value of a parameter at which a quantity is zero.
 
     It uses Brent's method, on the compartment engine. If the quantity crosses zero more than once
-    in the range, this finds one of the crossings. `sweep` shows them all.
+    in the range, this finds one of the crossings. Use `sweep` to look for others.
 
     Args:
         model: The model to run.
