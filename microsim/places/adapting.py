@@ -2,6 +2,10 @@
 
 A quick form of the model, which has fewer states and stops after the last survey, is what is
 fitted. Its estimates are then put into the full model, which runs to 2100.
+
+A *figure* is one row of the surveys, and `is_used` marks those that are fitted and not left out.
+The model's *history* is the decades before its first year, which it runs through to find how many
+people smoke in that year.
 """
 
 from collections.abc import Iterable, Iterator
@@ -24,7 +28,7 @@ from microsim.tables import SEXES
 # The share of US adults who smoked in the last year to which the packaged priors are fitted.
 _US_PREVALENCE = 0.19
 _LOWEST_PREVALENCE = 0.001  # A lognormal prior cannot be centred on 0.
-# Each sex's prevalence over everyone's, for a sex that has no figures. These are illustrative.
+# The ratio of a sex's prevalence to everyone's, if it has no figures. These are illustrative.
 _PREVALENCE_RATIOS = {"female": 2 / 3, "male": 4 / 3}
 
 
@@ -126,7 +130,7 @@ def adapt(
 
 
 def _prior_centres(figures: Surveys, is_used: Bools) -> dict[str, float]:
-    """Return the packaged centres, with lower odds of starting where fewer smoke than in the US."""
+    """Return the priors' centres, with lower odds of starting where fewer smoke than in the US."""
     centres = packaged_priors()
     for sex in SEXES:
         prevalence = max(_rough_prevalence(figures, is_used, sex), _LOWEST_PREVALENCE)

@@ -2,6 +2,9 @@
 
 `countries.csv` has each country's names. `un.parquet` has its population and its death rates, by
 sex and band of age, for every tenth year from 1950 to 2100.
+
+A `Census` is one year's people, as a `BandedCounts` for each sex. A `ByYear` holds an array [sex,
+age] for each of some years.
 """
 
 import re

@@ -159,6 +159,7 @@ def _between_censuses(counted: ByYear, start: int, stop: int, mortality: ByYear)
 
     Each cohort is projected forwards from one census, and backwards from the other. The two differ
     by its net migration. Weighting them by the time that has passed spreads that migration evenly.
+    A cohort that is over `_OLDEST_TRACED_BACK` at the later census is only projected forwards.
     """
     forward = _project_forward(counted[start], start, stop, mortality)
     backward = _project_backward(counted[stop], stop, start, mortality)
@@ -194,7 +195,8 @@ def _project_forward(first_people: Floats, start: int, stop: int, mortality: ByY
 def _project_backward(last_people: Floats, start: int, stop: int, mortality: ByYear) -> ByYear:
     """Return the people of each year from `start` back to `stop`, by reverse survival.
 
-    The oldest ages, which cannot be traced back, keep the numbers that they have in `start`.
+    Here `start` is the later year. Ages from `_OLDEST_TRACED_BACK` up are not traced back, and keep
+    the numbers that they have in `start`.
     """
     people = {start: last_people}
     for year in reversed(range(stop, start)):

@@ -30,7 +30,9 @@ class Place:
     """The country or region that a user has named."""
 
     name: str
-    spellings: set[str]  # in `plain_letters`, to find its rows in a table of many countries
+    # The name as given, and the ISO code of any country of that name, in `plain_letters` (without
+    # case, accents or punctuation). They find the place's rows in a table of many countries.
+    spellings: set[str]
     country: Country | None  # None if the user gives both the population and the life tables
 
 
@@ -71,7 +73,8 @@ def inputs_of(
     """Return a place's inputs, with the UN's in place of a table that is None.
 
     The model starts in the year of the first survey, or in that of the user's last census if that
-    is earlier. A table with no years is taken to be of the last survey's year.
+    is earlier, but never before `FIRST_YEAR`. A table with no years is taken to be of the year
+    `last_survey`.
     """
     country = place.country
     name = place.name
@@ -140,7 +143,10 @@ def _total_people(census: Census) -> float:
 
 
 def _outnumbers(censuses: dict[int, Census], country: Country) -> bool:
-    """Return whether these are too many to be the country's people, as in the state of Georgia."""
+    """Return whether these are too many to be the country's people, as in the state of Georgia.
+
+    Only the earliest census is compared.
+    """
     year = min(censuses)
     national_totals = [
         _total_people(census)

@@ -1,4 +1,8 @@
-"""Reads and checks the population and the life tables that a user gives in place of the UN's."""
+"""Reads and checks the population and the life tables that a user gives in place of the UN's.
+
+A `Census` is one year's people, as a `BandedCounts` (bands of age, and their counts) for each sex.
+A `ByYear` holds an array [sex, age] for each of some years. A band such as 85+ ends at `OPEN`.
+"""
 
 import numpy as np
 
@@ -24,7 +28,8 @@ _EARLIEST_CENSUS = 1800
 _LATEST_CENSUS = 2400
 # A population's last band may be open, as 85+ is, only if it begins at this age or later.
 _YOUNGEST_OPEN_BAND = 60
-# A table may leave out the oldest people, but it must go on as far as this age.
+# A table may leave out the oldest people. But a population must cover every age below this one, and
+# a life table must cover this age too.
 _OLD_AGE = 80
 # A life expectancy outside these bounds means that the table is in some other unit.
 _LOWEST_LIFE_EXPECTANCY = 15
@@ -88,7 +93,8 @@ def read_life_tables(source: TableSource, undated_year: int) -> ByYear:
     """Return the yearly probability of death [sex, age], for each year that the table names.
 
     A table with no years is of `undated_year`. A band of years gives a life table at each end. Past
-    its last age, which must be 80 or more, a table keeps its last value.
+    its last age, which must be 80 or more, a table keeps its last value. A year outside
+    `FIRST_YEAR` to `END_YEAR` is moved to the nearer of them, which the table must then cover.
     """
     table = _read_by_age(source, "mortality")
     refuse_rows(
@@ -124,10 +130,10 @@ def _require_plausible(life_table: Floats, name: str, year: int) -> None:
 
     # Each age that is reached counts as a year lived, less half of the year of death.
     life_expectancies = survival(life_table).sum(axis=1) - 0.5  # [sex]
-    everyone_dies = life_table[:, MAX_AGE].all()
+    can_die_at_last_age = life_table[:, MAX_AGE].all()
     for life_expectancy in life_expectancies:
         is_plausible = _LOWEST_LIFE_EXPECTANCY < life_expectancy < _HIGHEST_LIFE_EXPECTANCY
-        if not (is_plausible and everyone_dies):
+        if not (is_plausible and can_die_at_last_age):
             raise InputError(
                 f"{name}: gives a life expectancy of {life_expectancy:.0f} in {year}, so it is "
                 "not of yearly probabilities of death; check the table's `unit`"

@@ -1,8 +1,8 @@
 """The parts of a place's model that are not fitted: its people, their deaths, and smokers' risks.
 
-Nobody says how many of the first people smoke. Instead the model has a *history*: it follows the
-cohorts from `HISTORY_YEARS` before the first year, when nobody smokes. The rates of starting and
-quitting that are fitted to the surveys therefore settle the first year's smokers too.
+The model is not told how many people smoke in its first year. Instead the model has a *history*: it
+follows the cohorts from `HISTORY_YEARS` before the first year, when nobody smokes. The rates of
+starting and quitting that are fitted to the surveys therefore settle the first year's smokers too.
 """
 
 from collections.abc import Iterable
@@ -79,7 +79,10 @@ def people_and_risks(place: Demography, end_year: int, by_years_quit: bool) -> P
 
 
 def _population(place: Demography, end_year: int) -> Population:
-    """Return who is there when the history begins, who is born after, and whom to scale them to."""
+    """Return the people at the start of the history, the later births, and the counts to match.
+
+    A run scales its counts to `scale_to`, the place's own population, which stands for migration.
+    """
     years = range(place.start_year, end_year + 1)
     people = place.people[: len(years)]  # [year, sex, age]
     history_start = place.start_year - HISTORY_YEARS

@@ -45,7 +45,9 @@ class SurveyOptions(NamedTuple):
 def settle_options(source: TableSource, spellings: set[str]) -> SurveyOptions:
     """Add to a source whichever options the user has left out.
 
-    `spellings` are the place's names, which find its rows in WHO's download of many countries.
+    `spellings` are the place's names, which find its rows in WHO's download of many countries. For
+    such a download, unless the user gives `columns`, any `select`, `constants`, `ignore` and `unit`
+    of theirs are replaced. A source in several `parts` is left as it is.
     """
     if source.parts:  # Several files are read only by the options that the user gives for them.
         return SurveyOptions(source, short_name(source))
@@ -89,7 +91,12 @@ def _match_columns(frame: Frame, source: TableSource) -> dict[str, str]:
 
 
 def _find_unit(frame: Frame, source: TableSource, warnings: list[str]) -> str:
-    """Return "probability" or "percent". If that is only likely, add to `warnings`."""
+    """Return "probability" or "percent". If that is only likely, add to `warnings`.
+
+    The values are percentages if any is above 1. The table is refused if it says percent but has no
+    such value, no percent sign and no percent format. It is also refused if it does not say
+    percent, and has values both above 1 and between 0 and 1.
+    """
     # Read this way, a cell such as "24%" is already a share, and a bare "24" stays as it is.
     as_written = read_table(
         source.model_copy(update={"unit": "probability"}), SCHEMA, name="surveys"

@@ -22,13 +22,14 @@ EMPTY = ""  # The level of a row that leaves its sex, or another label, empty.
 _NO_AGE = -1  # Both ends of the band, in a row that leaves its age empty.
 
 _RECENT_YEARS = 2  # A figure is recent if it is at most this many years older than the latest.
-_OLDEST_START_OF_ADULTHOOD = 25  # A band such as 15+ or 25+ is near enough to all adults.
+_OLDEST_START_OF_ADULTHOOD = 25  # An open band from this age or younger passes for all adults.
 
 # A figure beyond these bounds probably mixes up shares and percentages.
 _HIGHEST_PREVALENCE = 0.9
 _SMALLEST_SAMPLE = 5
 _LARGEST_SAMPLE = 2e6
-_LOWEST_VARIANCE = 0.02  # Without this floor, a share of 0 could have no standard error at all.
+# A floor on p(1 - p), without which any standard error would be too large for a share of 0.
+_LOWEST_VARIANCE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +73,7 @@ class Surveys:
 
         Those are of current smoking among all adults, in one year, and are not age-standardised.
         Figures for both sexes together are preferred, and otherwise those of each sex are given.
+        If several are of the same year and sex, only the first is kept.
         """
         rows = self.table.to_frame()
         no_ages = np.full((len(rows), 2), _NO_AGE)

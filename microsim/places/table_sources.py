@@ -1,4 +1,4 @@
-"""Turns a table that is given to `adapt` into a `TableSource`: its place, and how to read it."""
+"""Turns a table that is given to `adapt` into a `TableSource`: its file or data, and options."""
 
 from os import PathLike
 from pathlib import Path

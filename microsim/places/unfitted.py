@@ -4,6 +4,9 @@ Each sex has odds of ever starting, which are spread over the ages of youth, and
 hazard of quitting by age. Both follow a log-linear trend up to the last survey, times a smooth
 curve by year and sex. The model begins `HISTORY_YEARS` before the place's first year, with nobody
 smoking, so the same rates give the smokers of that first year.
+
+The early years are its *history*. A *curve* is a cubic spline whose values at some years or
+ages, its *knots*, are fitted.
 """
 
 import math
@@ -59,7 +62,7 @@ _FORMULAS = {
 }
 _TRANSITIONS = (
     # If a share p ever start, then p (S(age) - S(age + 1)) start this year, out of p S(age) + 1 - p
-    # never smokers. Dividing both by p leaves the odds, p / (1 - p).
+    # never smokers. Dividing both by p turns 1 - p into 1 / odds, where the odds are p / (1 - p).
     Transition(
         name="initiation",
         from_={"cigarettes": ("never",)},
@@ -86,8 +89,9 @@ def unfitted_model(
 ) -> Model:
     """Return a form of a place's model that is quick to fit, with nearly the full one's prevalence.
 
-    It is quick because its years begin with the history, because it does not count years since
-    quitting, and because never smokers' mortality is solved only once.
+    It is quick because its `start_year` is that of the history, so there is no earlier run to make,
+    because it does not count years since quitting, and because never smokers' mortality is solved
+    only once.
 
     Args:
         place: The people and their life tables.
@@ -159,7 +163,11 @@ def _curves(first_survey: int, last_survey: int) -> dict[str, Curve]:
 
 
 def _factor_by_year_and_sex(knots: Sequence[int], random_walk_sd: float) -> Curve:
-    """Return a curve whose prior is centred on 1. In draws, it is a random walk after its knots."""
+    """Return a curve whose prior is centred on 1, and which is level beyond its knots.
+
+    In each draw of an uncertainty analysis, a random walk is added after the last knot. Its yearly
+    steps have the standard deviation `random_walk_sd`, on a log scale.
+    """
     return Curve(
         knots={"year": tuple(knots)},
         by=("sex",),

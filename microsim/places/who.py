@@ -51,6 +51,8 @@ def find_estimates(frame: Frame, source: TableSource, spellings: set[str]) -> Wh
     """Choose a place's estimates of smoking, by sex if there are any, and without projections.
 
     `frame` holds the cells of `source`. `spellings` are the place's names, in `plain_letters`.
+    The source that is returned has its `columns`, `select`, `constants`, `ignore` and `unit`
+    replaced. Intervals are read only if every chosen row has one.
     """
     rows = _smoking_rows(frame, spellings)
     years_per_indicator = rows.groupby(_INDICATOR)[_YEAR].nunique()
@@ -72,6 +74,7 @@ def find_estimates(frame: Frame, source: TableSource, spellings: set[str]) -> Wh
             "year": sorted(set(rows[_YEAR])),
             "sex": sorted(set(rows[_SEX])),
         },
+        # The fit then weights the model's ages by WHO's standard population, as WHO does.
         "constants": {"age": _AGES, STANDARDISED: "who"},
         "ignore": ("*",),
         "unit": "percent",

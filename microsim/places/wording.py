@@ -14,7 +14,7 @@ from microsim.tables import SEXES
 _MUCH_MIGRATION = 0.2  # There is a warning if migration changes more than this share of adults.
 _FEWEST_YEARS_FOR_A_TREND = 3
 
-# The comments of the written `model.toml`. Each goes above the line that begins with its key.
+# The comments of the written `model.toml`. Each goes above the line that begins with its key here.
 COMMENTS = {
     "[parameters]": "Borrowed: smokers' excess risk, of which 1 is the US's. Edit it here, and "
     "everyone's deaths stay those of the life table; --set keeps never smokers' instead.",

@@ -10,8 +10,12 @@ With a constant hazard in the band, that is 1 − (1 − qx)^(1/n).
     ...
     85+      0.16    1       35000   6.25
 
-The other functions are the death rate (mx), the survivors (lx) and the life expectancy (ex). Some
-tables give a yearly qx beside bands of ages, and lx or mx shows which kind a table is.
+A life table's columns are called its *functions*. The others are the death rate (mx), the survivors
+(lx) and the life expectancy (ex). Some tables give a yearly qx beside bands of ages, and lx or mx
+shows which kind a table is.
+
+An *open* band is one with no end, such as 85+. A `Frame` is a table of named columns whose cells
+are not yet parsed. Its column `value` holds the function that was chosen.
 """
 
 import re
@@ -55,7 +59,12 @@ class _AgeBands(NamedTuple):
 
 
 def by_single_years(frame: Frame, source: TableSource, schema: Schema) -> Frame:
-    """Make an abridged table's ages into bands, and its qx yearly. Other tables are unchanged."""
+    """Make an abridged table's ages into bands, and its qx yearly.
+
+    The rows are not split into single ages. Values other than qx stay as they are, but their ages
+    0, 1, 5, 10, ... still become bands, unless they are lx or ex or come from `data`. For mx, any
+    ages that go up in fives become bands.
+    """
     if "age" not in frame.columns or "value" not in frame.columns or not len(frame.rows):
         return frame
     name = _name_of_values(frame)
@@ -65,7 +74,7 @@ def by_single_years(frame: Frame, source: TableSource, schema: Schema) -> Frame:
 
     # The values stay as they are, but ages such as 0, 1, 5, 10 may still be the starts of bands.
     ages = starting_ages(frame)
-    is_file = source.data is None  # A DataFrame and a run's manifest mean what they say.
+    is_file = source.data is None  # Ages in `data` are taken to be exact.
     is_at_exact_ages = function in ("lx", "ex")
     is_usual_file = is_file and ages[:3] == _USUAL_STARTING_AGES and not is_at_exact_ages
     if ages and (function == "mx" or is_usual_file):
@@ -100,7 +109,13 @@ def _ends_like_abridged_table(frame: Frame, source: TableSource) -> bool:
 
 
 def _with_yearly_qx(frame: Frame, name: str, source: TableSource, schema: Schema) -> Frame:
-    """Make the values yearly, unless the table shows that they are. `name` is its name for qx."""
+    """Make the values yearly, unless the table shows that they are. `name` is its name for qx.
+
+    The evidence of lx or mx decides. Without any, the qx of a band is taken to be of all its years,
+    with a warning unless the table looks abridged. Ages that merely go up in fives become bands
+    only if there is evidence or the table looks abridged. `lower` and `upper` are converted too,
+    but `standard_error` is not.
+    """
     ages = starting_ages(frame)
     banded = with_ages_as_bands(frame, ages) if ages else frame
     bands = _age_bands(banded)
@@ -167,6 +182,8 @@ def _evidence_of_whole_bands(
     """Return how many more rows fit a qx of whole bands than fit a yearly qx.
 
     The rows are judged by lx, or by mx if lx does not decide. The result is 0 if neither does.
+
+    So it is positive if qx is of whole bands, and negative if qx is yearly already.
     """
 
     def count_fits(observed: Floats, expected: Floats) -> int:

@@ -35,7 +35,10 @@ def is_no_answer(cell: Cell) -> bool:
 
 
 def plain_number(cell: Cell) -> float:
-    """Return the number in a cell, or NaN if it has none or its comma can be read in two ways."""
+    """Return the number in a cell, or NaN if it has none or its comma can be read in two ways.
+
+    So "1,234" is NaN, but "1.234" is always a decimal.
+    """
     by_decimal_mark = readings_by_decimal_mark(cell)
     has_two_readings = len(set(by_decimal_mark.values())) > 1
     if has_two_readings and isinstance(cell, str) and "," in cell:

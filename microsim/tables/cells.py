@@ -1,8 +1,10 @@
 """What a single cell says: a name, a band or a label.
 
 A *band* is a range of whole numbers with both ends included, such as 35-44, 85+ or just 2020. A
-*label* is one of the levels of a column, such as "female". Each has a `match_` function, which
-returns None if the cell is something else, and a `parse_` function, which raises `InputError`.
+*label* is one of a column's *levels*, which are the words that it allows, such as "female". Bands
+and labels each have a `match_` function, which returns None if the cell is something else, and a
+`parse_` function, which raises `InputError`. A *name* is the header of a column, and names are
+compared by their `name_key`.
 
 Cells are compared after `fold` has made them lower case and plain, so the patterns here are too.
 """
@@ -55,7 +57,10 @@ def cell_text(cell: Cell) -> str:
 
 
 def as_cell(value: object) -> Cell:
-    """Return a number as it is, NaN as "", and anything else, such as a date, as its text."""
+    """Return a Python int or float as it is, NaN as "", and anything else as its text.
+
+    The test is of the exact type, so NumPy's numbers and booleans become text, as dates do.
+    """
     if type(value) is float:
         return "" if value != value else value  # Only NaN differs from itself.
     if type(value) is int:
@@ -153,7 +158,10 @@ _LARGEST_AGE = 200  # A larger one is a code, such as the Census Bureau's 999 fo
 
 
 def match_band(cell: Cell) -> Band | None:
-    """Return the band that a cell stands for, or None if it stands for none."""
+    """Return the band that a cell stands for, or None if it stands for none.
+
+    The band is not checked, so "44-35" gives one that ends before it begins.
+    """
     text = _bare_band_text(cell)
     for pattern, band_of in _BANDS_OF_ONE_NUMBER.items():
         match = pattern.fullmatch(text)
@@ -182,7 +190,9 @@ def _match_range(text: str) -> Band | None:
     first_digits, under, last_digits = match.groups()
     first = int(first_digits)
     last = int(last_digits)
-    if first >= SMALLEST_YEAR and len(last_digits) == 2:  # 1950-54 leaves out the century.
+    # 1950-54 leaves out the century. It is never carried over, so 1998-02, which may be a month,
+    # ends in 1902, and `parse_band` refuses it.
+    if first >= SMALLEST_YEAR and len(last_digits) == 2:
         last += first - first % 100
     if under:
         last -= 1

@@ -2,6 +2,9 @@
 
 Each step takes a `Frame` (named columns of unparsed cells) and returns a changed copy. Here a
 *header* is what the file calls a column, and a *name* is what the model calls it.
+
+A `Vocabulary` holds the model's names, and their *aliases*, such as "gender" for `sex`. An
+*official* table is one with a multi-row header or in Eurostat's layout.
 """
 
 import re
@@ -59,7 +62,7 @@ def name_columns(
 
 
 def _without_ignored(frame: Frame, source: TableSource) -> Frame:
-    """Drop every column that `ignore` names, with any repeats of it. "*" is applied later."""
+    """Drop every column that `ignore` names, with any repeats. `drop_unknown` applies "*"."""
     for name in source.ignore:
         if name != "*":
             key = name_key(find_column(frame, name, "ignore"))
@@ -131,7 +134,11 @@ def _without_row_names(frame: Frame, new_names: dict[str, str]) -> Frame:
 def drop_unknown(
     frame: Frame, source: TableSource, vocabulary: Vocabulary, problems: Problems
 ) -> Frame:
-    """Drop the columns that the model does not know, and report those that might matter."""
+    """Drop the columns that the model does not know, and report those that might matter.
+
+    Each is a problem unless it holds remarks, is one of the layout's `spare_columns`, or never
+    varies in an official table, or unless `ignore` has "*".
+    """
     unknown_columns = [column for column in frame.columns if column not in vocabulary.columns]
     for column in unknown_columns:
         if _REMARKS_HEADER.fullmatch(name_key(column)):

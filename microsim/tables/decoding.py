@@ -66,6 +66,9 @@ def _best_code_page(content: bytes, vocabulary: Vocabulary) -> str:
 
     A table of numbers has too few letters for their frequencies to tell its code page. A wrong
     choice does little harm, because it cannot turn one valid cell into another.
+
+    The expected words are those of the model and the user's options that are not ASCII. A dash or
+    a sign among digits, as in 35–44, counts as one more.
     """
     lines = content[:_BYTES_TO_TELL_CODE_PAGE].splitlines()
     sample = b"\n".join(line for line in lines if not line.isascii())

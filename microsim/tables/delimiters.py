@@ -1,6 +1,8 @@
 """Finding what separates the cells of a text file, by trying each delimiter on its first lines.
 
 The delimiter " " stands for any run of spaces and tabs, as in a table whose columns are aligned.
+
+A *known name* is a header that the model or the user's options give to a column.
 """
 
 import csv
@@ -31,12 +33,11 @@ class CsvReader(Protocol):
 class _DelimiterScore(NamedTuple):
     """How well a delimiter splits a sample. Scores are compared field by field, in this order."""
 
-    has_clear_header: (
-        bool  # Known names stand over numbers, in rows of several cells and one width.
-    )
+    # Known names stand over numbers, in rows of several cells and one width. Never so for " ".
+    has_clear_header: bool
     name_count: int  # The most known names in a row that stands over numbers.
     is_header_full_width: bool  # That row is as wide as the next, and not one cell short.
-    rows_of_one_width: int
+    rows_of_one_width: int  # The most rows of several cells that share a width. It is 0 for " ".
 
 
 def csv_reader(lines: Iterable[str], delimiter: str) -> CsvReader:

@@ -2,6 +2,9 @@
 
 A statistical office may follow a number with a *flag* ("110 p", for provisional) or with a
 confidence interval ("12.3 [10.1-14.5]"). Where it has no figure, it prints a mark of a *gap* (":").
+
+A `Frame` is a table of named columns whose cells are not yet parsed. A `Schema` lists the columns
+that the table may have.
 """
 
 import re
@@ -46,7 +49,12 @@ def is_figure(cell: Cell) -> bool:
 
 
 def with_plain_figures(frame: Frame, schema: Schema) -> Frame:
-    """Drop the flags and the gaps from `value`, and move its intervals to `lower` and `upper`."""
+    """Drop the flags and intervals from `value`, and leave out the rows that are gaps.
+
+    The intervals move to `lower` and `upper` if the schema allows those columns and the frame has
+    neither. Otherwise they are discarded in silence. If only some rows have one, all are discarded
+    with a warning, unless the schema is `partial` and so allows empty cells.
+    """
     if "value" not in frame.columns or _are_plain_numbers(frame.columns["value"]):
         return frame
     frame = _without_gaps(frame)

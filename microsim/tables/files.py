@@ -106,7 +106,7 @@ def _is_workbook(content: bytes) -> bool:
 
 
 def _unpacked(content: bytes, member: str | None) -> bytes:
-    """Return the file inside a gzip file or a zip. Other content is returned as it is."""
+    """Return the file inside a gzip file or a zip. A workbook, though a zip, is not unpacked."""
     if content.startswith(_GZIP):
         with _refusing_damage("gzip file"), gzip.open(io.BytesIO(content)) as packed:
             content = unpack_within_limit(packed)

@@ -7,8 +7,10 @@
     1,Provisional figures only.
     Source: national survey,2020
 
-The rows are judged from the bottom up, until one is data. A row that might be damaged data never
-begins the footnotes: it stays in the table, to be refused there and not dropped in silence.
+The rows are judged from the bottom up, until one is data. A cell is *data* if it is a number, a
+band, a total or a label. A row that might be damaged data, such as a lone word right under the
+table, does not begin the footnotes: it stays in the table, to be refused there and not dropped in
+silence. After an empty row, a lone word that is not data does begin them.
 """
 
 import re

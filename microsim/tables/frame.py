@@ -53,8 +53,9 @@ class Frame:
         point_is_decimal: Whether 1.234 is surely a decimal, and not 1,234 in a European style.
         has_percent_formats: Whether a workbook may show a cell's 0.2 as 20%.
         wide_headers: [row] The header that the value stood under, if a wide table was made long.
-        is_official: Whether the layout is a statistical office's. Totals, and columns that never
-            vary, are then expected, and are dropped without the user's asking.
+        is_official: Whether the table had a multi-row header or Eurostat's layout, as statistical
+            offices' do. Totals, and columns that never vary, are then dropped without the user's
+            asking. The readers of Census Bureau and CISNET files drop their own, and leave it off.
         value_name: What the file calls the values, such as "qx".
         unit: The unit of the values, if the layout implies one.
         descriptions: Texts about every row, which may give the unit: `value_name`, the entries
@@ -139,6 +140,7 @@ class Frame:
         return replace(self, columns={**self.columns, name: cells})
 
     def with_label(self, cell: Cell) -> Self:
+        """Return the frame with a cell's text added to its `descriptions`."""
         return replace(self, descriptions=(*self.descriptions, str(cell)))
 
     def with_warnings(self, *warnings: str) -> Self:
@@ -203,7 +205,8 @@ class Frame:
         """Parse a column, calling `parse_cell` once for each distinct cell.
 
         Wherever `parse_cell` raises `InputError`, the value is `blank`. Each distinct cell that
-        fails adds one message to `problems`.
+        fails adds one message to `problems`, except that numeric codes in place of labels
+        share one.
         """
         codes, distinct_cells = pd.factorize(self.columns[column])
         parsed = []

@@ -6,6 +6,9 @@ writing them otherwise:
     as written              as meant
     0-1, 1-5, 5-10          0, 1-4, 5-9         Each band stops short of the end that it shares.
     0, 1, 5, 10             0, 1-4, 5-9, 10+    Only the age at which each band begins is given.
+
+An *open* band has no end, as in 10+, and any other is *closed*. A `Frame` is a table of named
+columns whose cells are not yet parsed.
 """
 
 import re
@@ -30,6 +33,9 @@ def without_shared_ends(
     """Rewrite bands such as 0-1, 1-5, 5-10 so that each stops short of the next.
 
     The source's `select` is rewritten to match, so that a band can be selected by either spelling.
+
+    A column is rewritten only if it has two closed bands or more, and every band of several numbers
+    ends where the next begins. So 0-5 beside 5+ alone is left as it is.
     """
     for column in frame.present(schema.bands):
         touching_bands = _touching_bands(pd.unique(frame.columns[column]))
@@ -92,8 +98,8 @@ def _has_one_band_per_group(frame: Frame, column: str, schema: Schema) -> bool:
 def starting_ages(frame: Frame) -> list[int]:
     """Return the frame's ages in order if they could be the starts of bands, and otherwise [].
 
-    They could be if they are single ages that go up in fives, with or without an age of 1. The last
-    may be open.
+    They could be if, apart from any age of 1, there are three or more and each is exactly 5 above
+    the one before. All must be single ages, except that the last may be open.
     """
     matches = map(match_band, pd.unique(frame.columns["age"]))
     bands = {band for band in matches if band is not None}

@@ -1,6 +1,8 @@
-"""Limits on the size of a table, so that no file can exhaust the machine's memory.
+"""Limits on the size of a table, to keep a file from exhausting the machine's memory.
 
-Each limit is checked before the memory in question is allocated.
+Callers check a limit before they allocate the memory wherever they can. An R file's shape, for one,
+is known only once it has been read. *Repeated cells* are those that an .ods workbook gives only as
+copies of another.
 """
 
 from io import BufferedIOBase

@@ -1,8 +1,11 @@
 """Reading numbers as people write them: 0,5 and 1,234.5 and 1 234 and 3.2%.
 
 A cell such as 1,234 has two *readings*, one for each decimal mark. The `decimal` option chooses
-between them. Without it, the other cells in the column may settle the matter. If they do not, the
-cell is refused.
+between them. Without it, the other cells in the column may settle the matter. If none does, 1.234
+is a decimal in a file whose points surely are (`Frame.point_is_decimal`, as in comma-separated
+text). Any other such cell is refused.
+
+A `Frame` is a table of named columns whose cells are not yet parsed.
 """
 
 import math
@@ -78,14 +81,16 @@ def readings_by_decimal_mark(cell: Cell) -> dict[str, float]:
 def parse_numbers(
     frame: Frame, column: str, problems: list[str], decimal: str | None, unit: str | None = None
 ) -> Floats:
-    """Return a column's numbers, converted from their unit.
+    """Return a column's numbers, converted from their unit. A rate becomes a probability.
 
     Args:
         frame: The table being read.
         column: The column to parse.
         problems: Receives a message for each kind of bad cell. A cell that is no number gives NaN.
         decimal: The decimal mark, if the user gave one.
-        unit: One of `UNITS`. A cell with a percent sign is divided by 100 and by nothing else.
+        unit: One of `UNITS`. A cell with a percent sign is divided by 100 and by nothing else. It
+            is a problem beside a unit such as "per 1,000". Under a unit that scales nothing, either
+            all the cells other than 0 must have the sign, or none.
     """
     numbers, has_percent_sign = _parse_as_written(frame, column, problems, decimal)
     is_number = ~np.isnan(numbers)
@@ -135,7 +140,10 @@ def probability_from_rate(rate: Floats) -> Floats:
 def _parse_as_written(
     frame: Frame, column: str, problems: list[str], decimal: str | None
 ) -> tuple[Floats, Bools]:
-    """Return [row] the number before any unit is applied, and whether it has a percent sign."""
+    """Return [row] the number before any unit is applied, and whether it has a percent sign.
+
+    The sign itself has been applied, so "3.2%" gives 0.032.
+    """
     plain_numbers = _parse_plain_column(frame, column, decimal)
     if plain_numbers is not None:
         return plain_numbers, np.zeros(len(plain_numbers), bool)

@@ -19,6 +19,7 @@ from microsim.tables.source import TableSource
 from microsim.tables.table import Schema, Table
 from microsim.tables.units import unit_problems, unit_warnings
 
+# These are converted as the values are, even from a rate to a probability.
 _COLUMNS_IN_THE_UNIT = ("value", "lower", "upper", "standard_error")
 _EMPTY_BAND = Band(-1, -1)  # What a partial table has for an empty cell.
 
@@ -29,7 +30,8 @@ def parse_table(
     """Parse every column, and add what is wrong to `problems`.
 
     The table is returned even if there are problems, so that its overlaps can be reported with
-    them. It then has only the rows whose bands and labels are sure.
+    them. It then has only the rows whose bands and labels were parsed, and no rows at all if
+    `problems` was not empty to begin with.
     """
     # An earlier problem, such as an unknown column, leaves it unsure whom any row is about.
     is_unsure = np.full(len(frame.rows), bool(problems))

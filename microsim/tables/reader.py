@@ -49,10 +49,12 @@ def read_table(
         name: What messages call the table if it has no file.
         folder: The folder that a relative path starts from.
         records: Whether each row is a person. Rows may then repeat and overlap, and each counts
-            as 1 unless there is a column `value` or `weight`.
+            as 1 unless there is a column `value` or `weight`. If the schema has ages, unusable
+            records are left out and missing answers are imputed, with warnings.
 
     Raises:
-        InputError: With all the problems that were found, each naming its file and row.
+        InputError: With the problems that were found, each naming its file and any row. Past the
+            first 20 or so, they are only counted.
     """
     problems = Problems()
     parts = split_parts(source)

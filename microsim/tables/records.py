@@ -3,12 +3,18 @@
 The records are a `Frame` (named columns of unparsed cells), in which each row is a person and
 `value` is their survey weight. The rules, in order, are:
 
-1. Leave out anyone who has no weight, or whose year, age, sex, status or other label is missing.
+1. Leave out anyone whose weight is 0 or missing, or who has no answer in a column of year, cohort,
+   age, sex, status or another label.
 2. Round ages down, and read a top code such as 80 as the band 80+.
 3. Make the counters, such as years since quitting, whole numbers.
-4. Impute missing counters and continuous traits from similar people, by a sequential hot deck.
+4. Impute missing or impossible counters, and missing continuous traits, from similar people, by a
+   sequential hot deck.
 
 A rule that leaves out, reinterprets or imputes records gives a warning that counts them.
+
+A *status* is never, current or former use of a product. A *counter* is a number of years in
+someone's history of use, with a column such as `cigarettes_years_quit`. A *top code* is an age that
+stands for itself and all above it.
 """
 
 import numpy as np
@@ -37,7 +43,7 @@ def tidy_records(frame: Frame, source: TableSource, schema: Schema) -> Frame:
 
     if "age" in frame.columns:
         frame = _rounded(frame, "age", np.floor)
-        # Ages that have `codes`, or are written out as in a run's manifest, mean what they say.
+        # Ages are exact if they have `codes`, or come in a dictionary, as a saved run's do.
         if "age" not in source.codes and not isinstance(source.data, dict):
             frame = _with_open_top_codes(frame)
 
@@ -207,7 +213,10 @@ def _unanswered(frame: Frame, column: str, schema: Schema) -> Bools:
 
 
 def _oldest_possible_ages(frame: Frame) -> Floats:
-    """Return [row] the upper end of the person's age band, or infinity if it is unknown."""
+    """Return [row] the upper end of the person's age band, or infinity if it is unknown.
+
+    An open band, such as 80+, ends at a number far above any age.
+    """
     if "age" not in frame.columns:
         return np.full(len(frame.rows), np.inf)
 

@@ -96,7 +96,11 @@ def _selected(frame: Frame, name: str, entries: Entry | list[Entry], schema: Sch
 def _matching_rows(
     frame: Frame, column: str, entries: Entry | list[Entry], schema: Schema
 ) -> Frame:
-    """Return the rows that match, unless none does or a row might have been meant to."""
+    """Return the rows that match the entries of `select`.
+
+    Raises `InputError` if none matches, if the column has a spreadsheet's error, or if one of the
+    model's columns of bands or labels has an invalid cell in a row that does not match.
+    """
     is_match = frame.rows_where(column, _matcher(entries, column, schema))
     frame.refuse(
         frame.rows_where(column, is_error),
@@ -133,6 +137,7 @@ def _require_valid_cell(column: str, schema: Schema, cell: Cell) -> None:
 
 
 def _with_constants(frame: Frame, source: TableSource, schema: Schema) -> Frame:
+    """Add a column for each of `constants`. One that exists already must agree in every row."""
     known_columns = (*schema.key_columns, *schema.numbers)
     for column, entry in source.constants.items():
         if column not in known_columns:

@@ -9,6 +9,10 @@
 
 A row's *position* counts from 0 in the grid, from which empty rows have been removed. Its *number*
 is the one that the user sees in an editor or in Excel.
+
+A `Vocabulary` knows the *names* that the table's columns may have, and which cells could be *data*:
+numbers, bands, totals and labels. The table is returned as a `Frame`, which is named columns of
+unparsed cells.
 """
 
 from collections.abc import Sequence
@@ -98,7 +102,11 @@ class Sheet:
         return np.searchsorted(self.row_numbers, numbers).tolist()
 
     def find_header(self, vocabulary: Vocabulary) -> int:
-        """Return the position of the first row that has the best `_HeaderScore`."""
+        """Return the position of the first row that has the best `_HeaderScore`.
+
+        If the best row has no known name, the first row of about full width is taken. Otherwise,
+        two rows of data or more above the header are refused.
+        """
         row_count = min(len(self.cells), TOP_ROWS)
         if row_count == 0:
             raise InputError("is empty")

@@ -169,7 +169,8 @@ def split_parts(source: TableSource) -> list[TableSource]:
 def _with_inherited_options(part: TableSource, parent: TableSource) -> TableSource:
     """Return `part`, with its parent's options wherever it gives none.
 
-    Options that are given by column, such as `select`, are merged column by column.
+    Options that are given by column, such as `select`, are merged column by column. Any other,
+    such as `ignore`, replaces the parent's. Even `path` is inherited, so parts may be its sheets.
     """
     overrides: dict[str, object] = {"parts": part.parts}
     for option, value in part:

@@ -87,12 +87,13 @@ class Table:
         return (*self.bands, *self.labels)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the table in the tidy layout, which reads back unchanged.
+        """Return the table in the tidy layout, which has one value in each row.
 
         Returns:
             A DataFrame with the table's columns of bands, labels and further numbers, and then
             `value`. A column of bands holds integers if every band is a single number, and
-            otherwise text such as "35-44" and "85+".
+            otherwise text such as "35-44" and "85+". It reads back unchanged, unless it has the
+            empty bands of a partial table, which are written as -1.
         """
         bands = {column: _band_cells(ends) for column, ends in self.bands.items()}
         return pd.DataFrame({**bands, **self.labels, **self.numbers, "value": self.values})
@@ -117,7 +118,7 @@ class Table:
 
         Returns:
             In order, the column's labels, or else each number that begins or follows a band. The
-            ages 0-34 and 35-44 have the edges 0, 35 and 45.
+            ages 0-34 and 35-44 have the edges 0, 35 and 45. An open band is followed by `OPEN` + 1.
         """
         return self._edges[column]
 

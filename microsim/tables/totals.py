@@ -1,7 +1,10 @@
 """Dropping the totals among a table's rows, such as "All ages" and "Both sexes".
 
 Two kinds are dropped: a column that is a total throughout, and the totals of an *official* table,
-which is one in a statistical office's layout. Any other total is refused when its cell is parsed.
+which is one with a multi-row header or in Eurostat's layout. Any other total is refused when its
+cell is parsed.
+
+A `Frame` is a table of named columns whose cells are not yet parsed.
 """
 
 import numpy as np

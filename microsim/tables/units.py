@@ -3,8 +3,10 @@
 The reader never takes a unit from a title such as "Deaths per 100,000". It asks the user for one
 instead. That is a problem, which stops the reading, if the title is clear, and otherwise a warning.
 
-What a table says is in its `Frame`: the titles above its header, and its labels, which are texts
-that apply to every row. An *official* table is one in a statistical office's layout.
+What a table says is in its `Frame`: the titles above its header, and its `descriptions`, which are
+texts that apply to every row, such as the values' header. An *official* table is one with a
+multi-row header or in Eurostat's layout. Only there is a unit in a description a problem, and not a
+warning.
 """
 
 import re
@@ -67,7 +69,7 @@ def unit_warnings(frame: Frame, unit: str | None, values: Floats) -> list[str]:
 
 
 def _unit_of_official_table(frame: Frame) -> str | None:
-    """Return a statistical office's words or code for the unit, from any title or label."""
+    """Return an official table's words or code for the unit, from any title or description."""
     descriptions = frame.titles + frame.descriptions
     stated_unit = _unit_stated_in(descriptions, frame)
     if stated_unit:

@@ -58,7 +58,8 @@ def _meanings(labels: ValueLabels, are_all_labelled: bool) -> dict[Cell, Cell]:
 
     A label may begin with its own code. In "1. Male" the words are the answer, but in "5 packs" and
     "85 (top code)" the number is. The words are taken for the answers if every cell has a label,
-    most labels begin with their code, and the words differ from label to label.
+    most labels begin with their code, and the words differ from label to label. Words for a
+    refusal, as in "-9 Refused", are always taken.
     """
     texts = {code: str(label).strip() for code, label in labels.items()}
     words_after_code = {}

@@ -1,6 +1,10 @@
 """The words that a table is expected to use: the names of its columns, and their levels.
 
 The reader finds a file's encoding, delimiter, header and footnotes by looking for these words.
+
+A column's *levels* are the labels that it allows, such as "female". A *figure* is a number as it is
+published, perhaps with a flag or an interval, or a mark for no number. A *band* is a range such as
+35-44. A `name_key` is a name in lower case and without punctuation.
 """
 
 from collections.abc import Iterable
@@ -29,7 +33,8 @@ class Vocabulary:
         records: Whether each row is a person.
         columns: The names of all the schema's columns, and `value`.
         aliases: The column that each other header stands for, by the header's `name_key`.
-        words: Every name, level and cell that the schema or the options mention, in lower case.
+        words: The schema's names and levels, and the headers and cells that the options look for,
+            in lower case. Aliases are not among them.
     """
 
     def __init__(self, source: TableSource, schema: Schema, records: bool) -> None:
@@ -73,7 +78,7 @@ class Vocabulary:
         return len(self._name_keys.intersection(map(name_key, words)))
 
     def is_name(self, cell: Cell) -> bool:
-        """Return whether a cell is a column's name, in the schema or in the user's options."""
+        """Return whether a cell is a column's name or alias, in the schema or the options."""
         return self.count_names([cell]) > 0
 
     def is_data(self, cell: Cell) -> bool:

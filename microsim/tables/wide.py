@@ -5,7 +5,12 @@
                                0-34,female,0.04
 
 The column whose values are the headers, here `sex`, is said to run *across* the table. The `across`
-option names it. Without the option it is inferred, but only if the headers can mean nothing else.
+option names it. Without the option, it is the absent column that explains the most headers. A tie
+is settled by a name in or above the headers, or else by their size: numbers of 1000 or more are
+years or cohorts, and those that reach 15 are ages. A tie that remains is refused.
+
+A `Frame` is a table of named columns whose cells are not yet parsed. A *band* is a range of whole
+numbers, such as 35-44.
 """
 
 import re
@@ -39,7 +44,11 @@ _MOST_HEADERS_LISTED = 3
 
 
 def stack_wide(frame: Frame, source: TableSource, vocabulary: Vocabulary) -> Frame:
-    """Make a wide table long. A table that has a `value` column is long already."""
+    """Make a wide table long. A table that has a `value` column is long already.
+
+    The frame is also returned unchanged if nothing is found to run across it. Columns whose headers
+    are not values of the column across are kept beside it.
+    """
     if "value" in frame.columns:
         # An official table's layout may have used `across` to make it long.
         is_across_used = frame.is_official and source.across in frame.columns

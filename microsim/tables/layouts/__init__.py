@@ -6,8 +6,9 @@ layout has one header row, and `Sheet` finds that by itself:
     age,sex,value
     0-34,female,0.03
 
-Each module here reads some other layout, and opens with a sketch of it. To add a publisher's
-layout, write a `LayoutReader` and list it below.
+The modules `census`, `cisnet`, `life_tables`, `multi_row_header` and `packed` read the other
+layouts, and each opens with a sketch. A *series* is one of several quantities in a file, such as a
+life table's qx or mx. To add a publisher's layout, write a `LayoutReader` and list it below.
 """
 
 from collections.abc import Callable
@@ -43,7 +44,11 @@ _READERS_OF_ONE_SERIES: tuple[LayoutReader, ...] = (
 
 
 def find_table(sheet: Sheet, source: TableSource, vocabulary: Vocabulary) -> Frame:
-    """Return the table in a sheet, read by the first layout that fits."""
+    """Return the table in a sheet, read by the first layout that fits.
+
+    The publishers' layouts are tried first, unless the options describe the layout. Otherwise the
+    table is found by its header, and may prove to be a life table. It may still be wide.
+    """
     if not _describes_layout(source):
         sheet = cisnet.with_modern_header(sheet)
         readers = _READERS_OF_SEVERAL_SERIES

@@ -20,6 +20,9 @@ A state's workbook:
     .85+    3                 1     2          3                 1     2
 
 Only the figures for 1 July are read. The files' totals are checked against the detail, and dropped.
+
+Each `read_` function takes a `Sheet` (a bare grid of cells). It returns a `Frame` (named columns of
+cells) with the counts in `value`, or None if the sheet is not in its layout.
 """
 
 import re
@@ -87,7 +90,10 @@ def read_estimates(sheet: Sheet, source: TableSource, vocabulary: Vocabulary) ->
 
 
 def read_projection(sheet: Sheet, source: TableSource, vocabulary: Vocabulary) -> Frame | None:
-    """Read projections by sex and year, which have a column for each age or one of births."""
+    """Read projections by sex and year, which have a column for each age or one of births.
+
+    Only the rows for all races and origins together are kept, unless an option names such a column.
+    """
     frame = table_with_columns(sheet, vocabulary, "sex", "year", "totalpop", "pop0")
     if frame is None:
         frame = table_with_columns(sheet, vocabulary, "sex", "year", "racehisp", "births")
@@ -191,7 +197,10 @@ def _checked_detail(frame: Frame, source: TableSource, tolerance: float = 0) -> 
 
 
 def _decimal_mark_of_counts(frame: Frame) -> str:
-    """Counts of people are whole, so whichever mark stands before three digits is not decimal."""
+    """Return "," if the first counts have points between thousands, and otherwise ".".
+
+    Counts of people are whole, so a point before three final digits cannot be decimal.
+    """
     sample = frame.columns["value"][:_CELLS_SAMPLED]
     points_mark_thousands = any(_POINT_BEFORE_THOUSANDS.search(str(cell)) for cell in sample)
     return "," if points_mark_thousands else "."

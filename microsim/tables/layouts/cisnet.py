@@ -19,6 +19,12 @@ The tables of its policy model of 2012:
     birthyear,age,p_berkeley,q_nlung,final                                  mortality
     policy_number,race,gender,cohort,age,year,baseline_initiation_rate,...  rates and prevalences
     age,2010,2011,...                                                       life expectancy
+
+Each `read_` function takes a `Sheet` (a bare grid of cells). It returns a `Frame` (named columns of
+cells) with a column `value`, or None if the sheet is not in its layout. Where a file has several
+quantities, the option `series` chooses one. Names are matched in lower case and without
+punctuation, so "cscat1" is CS_CAT1. A value of "." in the generator's files is a gap, and its row
+is dropped.
 """
 
 import re
@@ -63,7 +69,7 @@ _CURRENT_SMOKER_COLUMN = re.compile(r"cscat(?P<intensity>\d+)")  # cscat3
 
 _SHARE_TOLERANCE = 0.005  # The shares are rounded, so their sum may miss 1 by this much.
 _FEWEST_LEGACY_COLUMNS = 4
-# A table of life expectancies is told from any other table by age and year by these.
+# Other tables also have ages and years. One of life expectancies is recognised by these values.
 _YEARS_LEFT_AT_LAST_AGE = 0.5
 _YEARS_LEFT_TOLERANCE = 1e-6
 _FEWEST_YEARS_LEFT_AT_BIRTH = 20

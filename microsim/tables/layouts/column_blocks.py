@@ -112,7 +112,11 @@ def stack_blocks(body: Frame, header: MultiRowHeader, source: TableSource) -> Fr
 
 
 def _assign_roles(body: Frame, header: MultiRowHeader, source: TableSource) -> _LevelRoles:
-    """Decide which levels are keys, which name the columns in a block, and which only describe."""
+    """Decide which levels are keys, which name the columns in a block, and which only describe.
+
+    A level is a key if its headings are values of one of the model's columns, or if an option names
+    its *label*, which is the cell before its headings.
+    """
     names_in_options = {name_key(name) for name in (*source.select, *source.exclude, *source.codes)}
     keys: dict[str, HeaderLevel] = {}
     others: list[HeaderLevel] = []
@@ -150,7 +154,11 @@ def _assign_roles(body: Frame, header: MultiRowHeader, source: TableSource) -> _
 def _year_or_cohort(
     body: Frame, header: MultiRowHeader, source: TableSource, warnings: list[str]
 ) -> str:
-    """Return the column that a level of bare years is, and add to `warnings` if it is a guess."""
+    """Return "year" or "cohort", for a level of years that does not say which it is.
+
+    Only the option `across` can make it "cohort". Without that option, a table that speaks of
+    cohorts is refused, and one that does not speak of calendar years adds to `warnings`.
+    """
     if source.across is not None and source.across in CALENDAR:
         return source.across
     texts = list(body.titles)
@@ -185,7 +193,10 @@ def _have_repeats(keys_by_column: list[tuple[str, ...]]) -> bool:
 
 
 def _find_blocks(header: MultiRowHeader, roles: _LevelRoles) -> list[_ColumnBlock]:
-    """Group the columns of figures by their keys, and refuse one whose headings are not its own."""
+    """Group the columns of figures by their keys.
+
+    A column is refused if one of its keys is empty, or if another has the same keys and name.
+    """
     blocks: dict[tuple[str, ...], _ColumnBlock] = {}
     for index, column_keys in enumerate(_keys_by_column(header, roles.keys)):
         block = blocks.setdefault(column_keys, {})

@@ -8,6 +8,8 @@
 As in pandas, a *level* gives one heading to each column. A heading holds until the next one to its
 right. A row is one level, or several if its cells are lists such as "Population ; Male ; 0 ;". The
 *stub* is the columns on the left, here Age, that say what each row of figures is about.
+
+*Bare years* are years that could be either calendar years or birth cohorts.
 """
 
 import re
@@ -83,7 +85,10 @@ def levels_in_row(
 
 
 def is_heading(cell: Cell, vocabulary: Vocabulary) -> bool:
-    """Return whether a cell has a total, a year, an age or a label, such as "Men", in it."""
+    """Return whether a cell has in it a total, a year, an age or a word such as "Men".
+
+    The words are those that the model's columns allow.
+    """
     return any(
         is_total(part) or _possible_columns([part], vocabulary) for part in _split_list(cell)
     )
@@ -121,7 +126,11 @@ def _split_list(cell: Cell) -> list[str]:
 
 
 def _column_of_level(headings: list[str], label: str, vocabulary: Vocabulary) -> str | None:
-    """Return the column that a level's label names, or else the one that its headings imply."""
+    """Return the column that a level's label names, or else the one that its headings imply.
+
+    Headings that are all years give `BARE_YEARS`. Other headings imply a column only if the level
+    has no label and they fit just one column. Totals among them are ignored.
+    """
     named_column = vocabulary.column_named(label)
     if named_column is not None and named_column != "value":
         return named_column

@@ -10,6 +10,9 @@ The functions may be columns, or may be named down one column:
 One function becomes the table's `value`. The option `series` chooses it from qx (the probability of
 dying, and the default), mx (the death rate), lx (the survivors) and ex (the life expectancy). The
 others stay as spare columns, by which `abridged.py` can tell whether qx is yearly.
+
+A `Frame` is a table of named columns whose cells are not yet parsed. Its *spare* columns are
+dropped later without complaint.
 """
 
 import re
@@ -89,7 +92,10 @@ def as_life_table(frame: Frame, source: TableSource, vocabulary: Vocabulary) -> 
 
 
 def _choose_function(functions: Container[str], source: TableSource) -> str:
-    """Return the function that `series` asks for, or else mx if the unit is a rate, or else qx."""
+    """Return the function that `series` asks for, or else mx if the unit is a rate.
+
+    Failing those, it is the first of `_SERIES` that the table has.
+    """
     choices = [function for function in _SERIES if function in functions]
     if source.series:
         return choose_series(function_of(source.series) or source.series, choices)
@@ -99,7 +105,10 @@ def _choose_function(functions: Container[str], source: TableSource) -> str:
 
 
 def _implied_unit(function: str | None, source: TableSource) -> str | None:
-    """Return "rate" for an mx that nobody asked for by name, so that it becomes a probability."""
+    """Return "rate" for an mx that nobody asked for by name, so that it becomes a probability.
+
+    With `series = "mx"` and no `unit`, the rates are read as they stand.
+    """
     return "rate" if function == "mx" and not source.series else None
 
 
@@ -109,6 +118,7 @@ def _implied_unit(function: str | None, source: TableSource) -> str | None:
 def _are_life_table_columns(
     columns_by_function: dict[str, str], frame: Frame, source: TableSource, vocabulary: Vocabulary
 ) -> bool:
+    """Return whether the columns are qx with another function, or an mx with no other values."""
     if frame.find("value"):
         return False
     if "qx" in columns_by_function:
@@ -126,6 +136,7 @@ def _are_life_table_columns(
 def _read_functions_across(
     frame: Frame, columns_by_function: dict[str, str], source: TableSource, vocabulary: Vocabulary
 ) -> Frame:
+    """Copy one function's column to `value`, and take a sex or cohorts from the title if given."""
     function = _choose_function(columns_by_function, source)
     value_column = columns_by_function[function]
     spare_columns = tuple(
@@ -229,7 +240,7 @@ def _function_or_person_years(name: Cell) -> str | None:
 def _can_choose_function(
     frame: Frame, name_column: str, rows_by_function: dict[str | None, Bools], source: TableSource
 ) -> bool:
-    """Return whether every row is of a function, some give deaths, and the user leaves it to us."""
+    """Return whether all rows are of functions, qx or mx is one, and no option picks the rows."""
     gives_deaths = "qx" in rows_by_function or "mx" in rows_by_function
     has_several_names = len(pd.unique(frame.columns[name_column])) > 1
     user_chooses = has_several_names and is_named_in_options(name_column, source)

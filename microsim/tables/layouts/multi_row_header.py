@@ -13,6 +13,10 @@ dates, one in each year, and is read in this way even if its header has only one
 
 This module finds these parts of a sheet. `header_levels.py` reads the header's rows, and
 `column_blocks.py` makes the table long.
+
+A `Sheet` is a file's bare grid of cells, and a `Frame` is a table of named columns. A *figure* is a
+number as it is published, perhaps with a flag or an interval. A cell is *data* if it is a figure, a
+band of ages or years, a total, or a label such as "Men".
 """
 
 import re
@@ -97,9 +101,8 @@ def _find_parts(sheet: Sheet, source: TableSource, vocabulary: Vocabulary) -> _S
     last_header_row_and_first_data_row = cells[body_start - 1 : body_start + 1]
     is_used = (last_header_row_and_first_data_row != "").any(axis=0)  # [column]
     figure_columns = [column for column in range(stub_width, len(is_used)) if is_used[column]]
-    if (
-        stub_width == 0
-    ):  # Titles then stand over the first column of figures, each alone in its row.
+    if stub_width == 0:
+        # Titles then stand over the first column of figures, each alone in its row.
         header_rows = [row for row in header_rows if np.count_nonzero(cells[row] != "") > 1]
     header_rows = list(dropwhile(lambda row: (cells[row, figure_columns] == "").all(), header_rows))
 
@@ -283,7 +286,11 @@ def _require_empty(body: Frame, column: str) -> None:
 
 
 def _first_section(body: Frame, vocabulary: Vocabulary) -> Frame:
-    """Drop a second row of units and all below it, such as the median age under a population."""
+    """Drop a second row of units and all below it, such as the median age under a population.
+
+    Only the last row with no first cell is considered, and only if no row under it begins with
+    data.
+    """
     first_cells = body.columns[_FIRST_COLUMN]
     rows_with_no_first_cell = np.flatnonzero(first_cells == "")
     if not len(rows_with_no_first_cell):

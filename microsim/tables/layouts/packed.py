@@ -23,7 +23,11 @@ _FEWEST_NAMES_WITHOUT_BACKSLASH = 3
 
 
 def with_first_column_unpacked(frame: Frame, vocabulary: Vocabulary) -> Frame:
-    """Split a packed first column into its columns. Any other frame is returned unchanged."""
+    """Split a packed first column into its columns. Any other frame is returned unchanged.
+
+    A `Frame` is named columns of unparsed cells. This one stays wide, but is marked `is_official`,
+    so that its totals and its columns that never vary are dropped later.
+    """
     if not frame.columns or not len(frame.rows):
         return frame
     packed_column = next(iter(frame.columns))

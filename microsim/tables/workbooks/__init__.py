@@ -2,7 +2,9 @@
 
 The library Calamine reads the cells' values. It does not say which cells hold errors or are shown
 as percentages, nor how much memory a sheet will take. So each sheet is first scanned for those
-facts, which make up its `Outline`. `xlsx.py`, `xls.py` and `ods.py` do this for their formats.
+facts, which make up its `Outline`. `xlsx.py`, `xls.py` and `ods.py` do this for their formats. An
+.xlsb workbook cannot be scanned, so it has no outline, and any of its cells may be shown as a
+percentage.
 """
 
 import io
@@ -26,13 +28,18 @@ from microsim.tables.workbooks.outline import Outline, cell_name
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet, CalamineWorkbook
 
-# A sheet holds a table if it has at least 6 cells of data near the top of its first 10 columns.
+# A sheet holds a table if it has at least 6 cells of data (numbers, bands, totals or labels) near
+# the top of its first 10 columns, or else the name of a known column over such a cell.
 _FEWEST_DATA_CELLS = 6
 _COLUMNS_SEARCHED = 10
 
 
 def read_workbook(content: bytes, source: TableSource, vocabulary: Vocabulary) -> Sheet:
-    """Return the sheet that the source names, or else the one visible sheet that holds a table."""
+    """Return the sheet that the source names, or else the one visible sheet that holds a table.
+
+    If several visible sheets hold tables, the workbook is refused. If none seems to, the largest is
+    returned.
+    """
     from python_calamine import CalamineWorkbook
 
     part_names: list[str] = []  # Every format but the old .xls is a zip of several parts.
@@ -55,9 +62,9 @@ def read_workbook(content: bytes, source: TableSource, vocabulary: Vocabulary) -
     elif not part_names:
         outlines = xls.outlines(content, names)
 
-    unit_scales = divisor_of(source.unit) != 1
+    unit_divides_values = divisor_of(source.unit) != 1
     sheets = {
-        name: _read_sheet(workbook.get_sheet_by_name(name), outlines.get(name), unit_scales)
+        name: _read_sheet(workbook.get_sheet_by_name(name), outlines.get(name), unit_divides_values)
         for name in names
     }
     return _choose_sheet(sheets, vocabulary)
@@ -92,27 +99,34 @@ def _check_sizes(outlines: dict[str, Outline]) -> None:
         raise InputError(f"{error} in all; name one with `sheet`") from None
 
 
-def _read_sheet(sheet: "CalamineSheet", outline: Outline | None, unit_scales: bool) -> Sheet:
-    """Combine a sheet's values with its outline. `unit_scales` holds for a unit like percent."""
+def _read_sheet(
+    sheet: "CalamineSheet", outline: Outline | None, unit_divides_values: bool
+) -> Sheet:
+    """Combine a sheet's values with its outline.
+
+    `unit_divides_values` holds for any unit that rescales them, such as "percent" or "thousands".
+    """
     grid = _read_values(sheet, outline)
     if outline is not None:
         for position, error in outline.errors.items():
             grid[position] = f"{error} in {cell_name(*position)}"
-    if unit_scales:
+    if unit_divides_values:
         if outline is None:
             _refuse_possible_percentages(grid)
         else:
             _write_percent_signs(grid, outline)
 
     height, width = grid.shape
+    # A merged cell is copied down the rows that it spans, but not across its columns.
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
-        if top < height and left < width:  # A merged cell stands for all the rows that it spans.
+        if top < height and left < width:
             grid[top : bottom + 1, left] = grid[top, left]
 
     return Sheet(
         grid,
         row_numbers=np.arange(height) + 1,
         point_is_decimal=False,  # A number that was typed as text may be in any style.
+        # Without an outline the formats are unknown, so they may be percentages.
         has_percent_formats=outline is None or bool(outline.percentages),
     ).trimmed()
 
@@ -143,7 +157,10 @@ def _write_percent_signs(grid: Array, outline: Outline) -> None:
 
 
 def _refuse_possible_percentages(grid: Array) -> None:
-    """Refuse a sheet whose formats are unknown, if its numbers might be shown as percentages."""
+    """Refuse a sheet whose formats are unknown, if its numbers might be shown as percentages.
+
+    They might be if it has numbers that are not whole, and all of those are below 1.
+    """
     fractions = [cell for cell in grid.ravel() if type(cell) is float and not cell.is_integer()]
     if fractions and max(fractions) < 1:
         raise InputError(

@@ -24,8 +24,8 @@ class Outline:
     """A sheet's size, and the cells whose values would mislead.
 
     Attributes:
-        row_count: The rows up to the last one that has a cell.
-        column_count: The columns up to the last one that has a cell.
+        row_count: The rows up to the last one that has a cell, or in an .xls file an error.
+        column_count: The columns, likewise.
         repeated_cells: The cells that the file gives only as repeats of another.
         characters: The length of all the cells' text, though the file may hold a text only once.
         percentages: The cells that are formatted as percentages.
@@ -48,7 +48,7 @@ class Outline:
 
 
 class XmlScanner(Protocol):
-    """Is told of each part of an XML document in turn. Tags come without their prefixes."""
+    """What `scan_xml` calls at each tag and text in turn. Tags come without their prefixes."""
 
     def start(self, tag: str, attributes: dict[str, str]) -> None: ...
 

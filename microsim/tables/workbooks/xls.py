@@ -1,6 +1,7 @@
 """Outlining the sheets of Excel's old format, .xls: finding their errors and percentages.
 
-The format's grid is small, so a sheet's size needs no check.
+The format's grid is small, so a sheet's size need not be known before it is read. An outline's
+counts of rows and columns therefore reach only as far as its last error.
 """
 
 import io
