@@ -59,7 +59,7 @@ class KeywordError(InputError, TypeError):
 
 
 class BadRows(InputError):
-    """Some rows of a table cannot be used. `positions` holds those of them all, counted from 0."""
+    """Some rows of a table cannot be used. `positions` lists every such row, counted from 0."""
 
     def __init__(self, problem: str, positions: Sequence[int] = ()) -> None:
         super().__init__(problem)
@@ -95,7 +95,10 @@ class Problems(list[str]):
 
     @contextmanager
     def at(self, place: str = "") -> Iterator[None]:
-        """Keep the problems of any `InputError` in the block, under `place`, and carry on."""
+        """Catch an `InputError` in the block, and keep its problems, each prefixed with `place`.
+
+        The rest of the block is skipped, and the code after it runs.
+        """
         try:
             yield
         except InputError as error:
@@ -210,7 +213,10 @@ def unexpected_keyword(
 
 
 def _advice_on_keyword(name: str, known: Collection[str], model: object) -> str:
-    """What the user probably meant by a keyword, or "". The first argument may be no model."""
+    """What the user probably meant by a keyword, or "" if there is no telling.
+
+    `model` is the first argument of the user's call, and so need not be a model at all.
+    """
     parameters = list(getattr(model, "parameters", ()))
     if name in parameters:
         return f"it is a parameter, so pass model.with_parameters({name}=...)"
@@ -228,7 +234,7 @@ def _advice_on_keyword(name: str, known: Collection[str], model: object) -> str:
 
 
 def some(names: Sequence[str]) -> str:
-    """The first few names, quoted, as a list for a message."""
+    """Quote names as a list for a message. Any beyond `_MOST_NAMES` are dropped without a mark."""
     return ", ".join(repr(name) for name in names[:_MOST_NAMES])
 
 

@@ -45,7 +45,8 @@ def run(
     """Run a model's scenarios, and return the results.
 
     An option that is left as None takes the default given below. On resuming, it takes the value
-    that the run began with. The results do not depend on `threads`, `workers` or `scheduler`.
+    that the run began with. The exceptions are `threads`, `workers` and `scheduler`, on which the
+    results do not depend.
 
     Args:
         model: The model, such as one from `load_model`.
@@ -53,7 +54,8 @@ def run(
             one Mesa agent for each person. "compartment" solves the equations for their exact
             mean. A subclass of `AgentModel` is run as the model's `agent_model`.
         people: How many people to simulate at `start_year`, or "all" for one for each member of
-            the population. The default is 100,000, or 2,000 on "agents".
+            the population. The default is 100,000, or 2,000 on "agents". It is less if births
+            would bring the total to over ten times that.
         replications: How many times to simulate each scenario. The default is 10, and
             "compartment" needs only 1.
         seed: The same seed gives the same results. The default is 0.
@@ -62,10 +64,12 @@ def run(
         histories: Whether to keep each person's life, in `Results.people` and `Results.events`.
             The default is not to.
         threads: The threads for one replication. The default is one for each 500,000 people, up
-            to the number of cores.
+            to the number of cores. Local workers divide the cores between them, and on a cluster
+            the default is 1.
         workers: Spread the replications over this many local processes.
         scheduler: Spread them over a Dask cluster, given by its address or a `distributed.Client`.
-        out: A new or empty folder to save the run in. Without one, nothing is kept on disk.
+        out: A new or empty folder to save the run in. Without one, only histories go to disk, in
+            a temporary folder that is deleted along with the results.
         resume: Finish the interrupted run in `out`, doing only what the folder lacks.
         report: Whether to write `report.html` in `out`.
 

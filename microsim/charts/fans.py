@@ -62,7 +62,7 @@ def fan(result: PSA, series: str | None = None) -> Figure:
         if series not in tables:
             raise InputError(unknown("series", series, tables))
         tables = {series: tables[series]}
-    # The baseline has the first line style, as in other charts, even if it is not drawn.
+    # The first line style is kept for the baseline, even if that is not drawn.
     scenarios = list(dict.fromkeys([BASELINE, *result.over_time["scenario"]]))
 
     figure, _ = style.new_chart(rows=len(tables), height=3.4 * len(tables))

@@ -1,7 +1,8 @@
 """Charts of a model's calibration: the model beside its targets, the residuals, and the curves.
 
 A *target* is an observed figure, such as a survey's prevalence, and is a row of `Fit.targets`. One
-that was *left out* was not fitted to, and so tests the model out of sample.
+that was *left out* was not fitted to, and so tests the model out of sample. In that table, `value`
+is the target, `fitted` is the model's figure, and `z` is the standardised residual.
 """
 
 import math
@@ -97,7 +98,7 @@ def _draw_targets(panel: Axes, group: pd.DataFrame) -> None:
         panel.errorbar(
             positions,
             rows["value"],
-            yerr=rows["standard_error"] * SDS_IN_INTERVAL / 2,
+            yerr=rows["standard_error"] * SDS_IN_INTERVAL / 2,  # 1.96 to each side
             fmt="o",
             color=_target_colour(is_left_out),
             markersize=3,

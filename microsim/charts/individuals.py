@@ -188,7 +188,10 @@ def variance(table: pd.DataFrame) -> Figure:
 
 
 def _draw_stacked_shares(panel: Axes, positions: Floats, parts: pd.DataFrame) -> None:
-    """Draw each row as a bar of 100%, split between its columns. The last, chance, is grey."""
+    """Draw each row as a bar of 100%, split between its columns.
+
+    The last column is grey. It holds the variance that the others leave unexplained.
+    """
     percentages = 100 * parts.div(parts.sum(axis=1), axis=0)
     percentages = percentages.fillna(0)  # An outcome that never varies has an empty bar.
     starts = percentages.cumsum(axis=1) - percentages

@@ -2,7 +2,7 @@
 
 A person has a status for every product, which makes too many combinations to draw. So current users
 are sorted by what they use, a former user has used some product and now uses none, and a never user
-has used none.
+has used none. With more products than there are colours, all current users are of one kind.
 """
 
 from collections.abc import Sequence

@@ -45,7 +45,8 @@ def lives(
     Args:
         results: A run made with `histories=True`.
         people: A list of persons, by their numbers in `results.people`. Or how many to draw at
-            random from those who ever used a product. There is room for 200.
+            random from those who ever used a product, or from everyone if no user is found. There
+            is room for 200.
         scenario: The scenario to draw. By default it is the first.
         replication: The replication to draw, counted from 0.
 

@@ -25,14 +25,14 @@ def pyramid(
 ) -> Figure:
     """Draw a population pyramid by sex and single year of age, coloured by status.
 
-    With several products, current users are split by what they use, and former users are those who
+    With two to five products, current users are split by what they use. Former users are those who
     have used some product and now use none.
 
     Args:
         results: A run.
         year: A year, or a list of up to four, each of which gets a panel. By default they are the
-            first and the last or, in a run that follows cohorts, those a third and two thirds of
-            the way through.
+            first and the last. If either of those has no adults, as when a cohort is followed,
+            they are a third and two thirds of the way through the years that have people.
         scenario: The scenario to draw. By default it is the first.
 
     Returns:

@@ -1,7 +1,8 @@
 """Charts that set the papers' published figures beside ours.
 
 They take the table of `microsim.reproduce`, or some of its rows. Each row is one number from a
-paper, with the columns `published`, `ours` and `tolerance`. A *gap* is ours less the published.
+paper, with the columns `published`, `ours` and `tolerance`. A *gap* is ours less the published. A
+*verdict* says whether the gap is within the tolerance, misses it, or has none and is only reported.
 """
 
 from textwrap import fill
@@ -36,7 +37,7 @@ def published_figures(table: pd.DataFrame) -> Figure:
     """Draw how far each of our figures is from the published one, in units of its tolerance.
 
     There is a row for each study and kind of figure. A mark inside the shaded band, from -1 to 1,
-    is within its tolerance. Figures that have no tolerance are left out.
+    is within its tolerance. Figures that have no tolerance, or one of 0, are left out.
 
     Args:
         table: What `microsim.reproduce` returns.

@@ -16,7 +16,7 @@ from microsim.presentation.run_view import RunView
 
 
 def by_step(view: RunView, outcome: str, scenario: str, *, is_change: bool = False) -> pd.DataFrame:
-    """The series of deaths or life-years, without the last year, in which no step starts."""
+    """The series of deaths or life-years, without the last year, at whose start the run ends."""
     return view.series(outcome, scenario, is_change=is_change).iloc[:-1]
 
 
@@ -57,7 +57,7 @@ def scenario_entries(view: RunView, scenarios: Iterable[str]) -> list[style.Lege
 
 
 def _scenario_style(view: RunView, scenario: str) -> style.LineStyle:
-    """A scenario looks the same in every chart of its run."""
+    """A scenario keeps its style in all these charts, whichever other scenarios are drawn."""
     return style.line_style(view.scenarios.index(scenario))
 
 

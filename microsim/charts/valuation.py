@@ -23,7 +23,8 @@ def cost_effectiveness(results: Results | PSA) -> Figure:
     """Draw the cost-effectiveness plane: each scenario's change in costs against that in QALYs.
 
     A line joins the scenarios on the efficiency frontier, and the others have open markers. The
-    legend gives each efficient scenario's incremental cost-effectiveness ratio.
+    legend gives the incremental cost-effectiveness ratio of each efficient scenario but the
+    cheapest.
 
     Args:
         results: A run with a valuation, whose simulation noise is drawn as 95% error bars. Or what

@@ -64,7 +64,8 @@ for command in (
 def main(arguments: list[str] | None = None) -> None:
     """Run a command: the one in `arguments`, or else the one that this process was started with.
 
-    Bad input exits with 2, and a fault of the machine with 1. Neither shows a traceback.
+    Bad input exits with 2, as does a path that is missing or forbidden. A fault of the machine,
+    such as a full disk or too little memory, exits with 1. None of these shows a traceback.
     """
     if arguments is None:
         _collect_garbage_less_often()

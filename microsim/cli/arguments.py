@@ -1,7 +1,7 @@
 """Arguments that several commands share.
 
-Each capitalised name is a type that carries Typer's description of one option. Each `chosen_`
-function turns the text that the user typed into what the Python functions take.
+Each `Annotated` type carries Typer's description of one option or argument. Each `chosen_` function
+turns the text that the user typed into what the Python functions take.
 """
 
 import secrets
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from microsim.model import Model
     from microsim.results.quantity import Quantity
 
-# By column, a value or a list of them. Functions take these as keywords, beside their typed ones.
+# For each column of `--where`, a value or a list of them. They are passed on as `**keywords`.
 Conditions = dict[str, Any]
 
 

@@ -20,5 +20,5 @@ def explore(
     from microsim.explorer.server import require_extra, serve
 
     require_extra()
-    description = args.chosen_model(model, settings, data)
-    serve(model, description, port, open_browser=not no_browser)
+    loaded_model = args.chosen_model(model, settings, data)
+    serve(model, loaded_model, port, open_browser=not no_browser)

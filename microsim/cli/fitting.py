@@ -32,16 +32,16 @@ def fit(
     data: args.Data = None,
 ) -> None:
     """Fit a model's uncertain inputs and curves to targets, and write it with its uncertainty."""
-    description = args.chosen_model(model, settings, data)
+    loaded_model = args.chosen_model(model, settings, data)
     fixed = args.chosen_numbers("--set", settings)
     args.require_not_varied(fixed, vary or ())
     if fixed:
         still_uncertain = {
-            name: prior for name, prior in description.uncertainty.items() if name not in fixed
+            name: prior for name, prior in loaded_model.uncertainty.items() if name not in fixed
         }
-        description = description.replace(uncertainty=still_uncertain)
+        loaded_model = loaded_model.replace(uncertainty=still_uncertain)
     result = microsim.estimation.fit(
-        description, targets, vary=vary, leave_out=leave_out or (), draws=draws, seed=seed
+        loaded_model, targets, vary=vary, leave_out=leave_out or (), draws=draws, seed=seed
     )
     print(result)
     model_file = microsim.write_fit(result, out)

@@ -1,4 +1,8 @@
-"""The commands `variance`, `spread` and `twins`, which show variation between people."""
+"""The commands `variance`, `spread` and `twins`, which show variation between people.
+
+A *total* is an outcome of one person's life, such as their life-years. A person's *twin* is the
+same person, with the same random numbers, under the baseline.
+"""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -48,15 +52,15 @@ def variance(
 ) -> None:
     """The exact mean and variance of a person's life-years and other totals."""
     group = _chosen_group(where)
-    description = args.chosen_model(model, settings, data)
-    table = microsim.individuals.variance(description, by or (), scenarios=scenarios, **group)
+    loaded_model = args.chosen_model(model, settings, data)
+    table = microsim.individuals.variance(loaded_model, by or (), scenarios=scenarios, **group)
 
-    _print_variances(table, _who_is_counted(description, where))
+    _print_variances(table, _who_is_counted(loaded_model, where))
     if by:
         _print_shares_of_variance(table)
     print("These are exact for the parameters as given: there is no simulation noise.")
-    _print_trait_limits(description)
-    print(f"Totals run until a person dies or leaves, or to {description.end_year}.")
+    _print_trait_limits(loaded_model)
+    print(f"Totals run until a person dies or leaves, or to {loaded_model.end_year}.")
     save(out, {"variance": table}, {"variance": microsim.charts.variance(table)})
 
 

@@ -45,23 +45,24 @@ def validate(
     from microsim.engines.plan import fully_checked
 
     try:
-        description = args.chosen_model(model, settings, data)
+        loaded_model = args.chosen_model(model, settings, data)
     except InputError as error:
         further_problems = _further_problems(Path(model), settings)
         raise InputError(*error.problems, *further_problems) from None
-    planner = fully_checked(description)
+    planner = fully_checked(loaded_model)
     give_warnings(planner.plans().values())
     print(
-        f"{model} is valid: {description.start_year}-{description.end_year}, "
+        f"{model} is valid: {loaded_model.start_year}-{loaded_model.end_year}, "
         f"{planner.entry.initial.value.sum():,.0f} people at the start, "
-        f"{len(planner.entry.states):,} states, scenarios {', '.join(description.scenario_names)}"
+        f"{len(planner.entry.states):,} states, scenarios {', '.join(loaded_model.scenario_names)}"
     )
 
 
 def _further_problems(path: Path, settings: list[str] | None) -> list[str]:
     """Check the numbers in whatever part of a faulty model file can still be loaded.
 
-    The user then hears of all its problems at once.
+    The user then hears of more of its problems at once. A file that `extends` another model is not
+    checked further.
     """
     from microsim.engines.plan import fully_checked
     from microsim.loading.files import MODEL_FILE

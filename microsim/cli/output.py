@@ -48,19 +48,21 @@ def _format_number(value: float) -> str:
 def print_cost_effectiveness(results: "Results", led_by_exact: bool = False) -> None:
     """Print each scenario's QALYs and costs, if the run has a valuation and scenarios to compare.
 
-    With `led_by_exact`, a simulation's table gives the figures of the compartment equations first.
+    The efficiency frontier follows, if there are two or more scenarios besides the baseline. With
+    `led_by_exact`, figures are rounded further, and a simulation's table gives those of the
+    compartment equations first, where it has them.
     """
-    from microsim.presentation import cost_effectiveness as wording
+    from microsim.presentation import cost_effectiveness
     from microsim.results.results import view_of
 
     view = view_of(results)
-    if not wording.can_compare(view):
+    if not cost_effectiveness.can_compare(view):
         return
     if led_by_exact:
-        table, frontier, note = wording.exact_beside_simulated(view)
+        table, frontier, note = cost_effectiveness.exact_beside_simulated(view)
     else:
-        table, note = wording.comparison_in_words(view)
-        frontier = wording.frontier_in_words(results.frontier())
+        table, note = cost_effectiveness.comparison_in_words(view)
+        frontier = cost_effectiveness.frontier_in_words(results.frontier())
     print(table.to_string(index=False), end="\n\n")
     print(fill(note, LINE_WIDTH), end="\n\n")
     if len(view.compared_scenarios) > 1:

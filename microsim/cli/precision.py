@@ -79,11 +79,11 @@ def people_needed(
     scheduler: args.Scheduler = None,
 ) -> None:
     """Say how many people a standard error needs, from a pilot run."""
-    description = args.chosen_model(model, settings, data)
+    loaded_model = args.chosen_model(model, settings, data)
     quantity = args.chosen_quantity(outcome, scenario, difference, where)
     pilot_size = args.chosen_people(pilot_people)
     people = microsim.precision.people_needed(
-        description,
+        loaded_model,
         quantity,
         standard_error=standard_error,
         pilot_people=pilot_size,
@@ -97,7 +97,7 @@ def people_needed(
         scheduler=scheduler,
     )
     print(
-        f"To bring the simulation noise in the {quantity.label(description)} to a standard error "
+        f"To bring the simulation noise in the {quantity.label(loaded_model)} to a standard error "
         f"of {standard_error:,.10g}, run with\n  --people {people} --replications {replications}"
     )
     if people == pilot_size:  # The answer is never below the size of the pilot.
@@ -123,15 +123,15 @@ def pairing(
     """Measure the simulation noise that common random numbers remove from a scenario's effects."""
     from microsim.precision.sharing import headline_effects
 
-    description = args.chosen_model(model, settings, data)
+    loaded_model = args.chosen_model(model, settings, data)
     group = args.chosen_where(where)
     effects = [
-        effect.replace(scenario=scenario, where=group) for effect in headline_effects(description)
+        effect.replace(scenario=scenario, where=group) for effect in headline_effects(loaded_model)
     ]
     # Only common random numbers are simulated. With independent ones, the variance of a difference
     # would be the sum of the two scenarios' own variances, which the same run gives.
     table = microsim.precision.pairing(
-        description,
+        loaded_model,
         effects,
         replications=replications,
         engine=engine,

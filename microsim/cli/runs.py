@@ -50,17 +50,18 @@ def run(
     from microsim.storage import manifest
     from microsim.storage.folder import REPORT
 
+    # A resumed run takes its model from the folder, unless the command says anything of the model.
     names_a_model = bool(model or settings or data)
     if resume and out and holds_a_run(out) and not names_a_model:
-        description = manifest.model_of(manifest.read(out))
+        loaded_model = manifest.model_of(manifest.read(out))
     else:
-        description = args.chosen_model(model or "us", settings, data)
+        loaded_model = args.chosen_model(model or "us", settings, data)
     if not resume:
         out = args.chosen_folder(out, model or "us")
     try:
         # An option that is None takes its default, or on resuming the value in the run folder.
         results = microsim.run(
-            description,
+            loaded_model,
             engine=engine,
             people=args.chosen_people(people),
             replications=replications,
@@ -80,8 +81,8 @@ def run(
         raise Exit(_INTERRUPTED) from None
     print(results, end="\n\n")
     print_cost_effectiveness(results, led_by_exact=True)
-    if description.inputs:
-        print(f"Inputs: {description.inputs}")
+    if loaded_model.inputs:
+        print(f"Inputs: {loaded_model.inputs}")
     print(f"Results: {results.folder}")
     if results.folder and not no_report:
         print(f"Report: {results.folder / REPORT}")

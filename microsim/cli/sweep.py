@@ -42,10 +42,10 @@ def sweep(
         raise InputError(f"--low should be a number below --high, not {low:g} and {high:g}")
     if parameter in args.chosen_numbers("--set", settings):
         raise InputError(f"{parameter} cannot be both fixed by --set and swept")
-    description = args.chosen_model(model, settings, data)
+    loaded_model = args.chosen_model(model, settings, data)
     quantity = args.chosen_quantity(outcome, scenario, difference, where)
     table = microsim.uncertainty.sweep(
-        description,
+        loaded_model,
         parameter,
         _evenly_spaced(low, high, points),
         quantity,
@@ -71,7 +71,7 @@ def sweep(
             print(f"{sign_change}. For the break-even, use --engine compartment.")
             continue
         try:
-            value = microsim.uncertainty.break_even(description, parameter, start, stop, quantity)
+            value = microsim.uncertainty.break_even(loaded_model, parameter, start, stop, quantity)
         except InputError as error:
             print(f"{sign_change}, but {error}.")
         else:
@@ -80,6 +80,7 @@ def sweep(
 
     tables = {"sweep": table}
     if break_evens:
+        # These two columns are the same in every row, so any rows will do.
         labels = table[["quantity", "parameter"]].head(len(break_evens))
         tables["break_even"] = labels.assign(value=break_evens)
     save(out, tables, {"sweep": microsim.charts.sweep(table, break_evens)})
@@ -103,7 +104,10 @@ def _print_sweep(table: "pd.DataFrame", parameter: str, is_exact: bool) -> None:
 
 
 def _sign_changes(table: "pd.DataFrame") -> list[tuple[float, float]]:
-    """Each pair of neighbouring values of the parameter between which the outcome changes sign."""
+    """Each pair of neighbouring values of the parameter between which the outcome changes sign.
+
+    A value at which the outcome is exactly zero is passed over, so a pair may lie around it.
+    """
     rows = table[table["mean"] != 0].itertuples()
     return [
         (before.value, after.value)

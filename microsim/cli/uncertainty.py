@@ -1,4 +1,8 @@
-"""The command for probabilistic and one-way sensitivity analysis of a model's inputs."""
+"""The command for sensitivity analysis: probabilistic, one-way (a tornado) and Sobol indices.
+
+A *quantity* is one number asked of the model, such as the change in deaths under a scenario. The
+Sobol indices come from the compartment equations, whichever engine is chosen for the rest.
+"""
 
 from typing import TYPE_CHECKING, Annotated, Literal, TypedDict
 
@@ -77,14 +81,14 @@ def uncertainty(
     from microsim.uncertainty.importance import require_sobol
     from microsim.workers.pool import using_all_cores
 
-    description = args.chosen_model(model, settings, data)
+    loaded_model = args.chosen_model(model, settings, data)
     quantities = [
         args.chosen_quantity(outcome, scenario, difference, where)
-        for outcome in outcomes or _default_outcomes(description)
+        for outcome in outcomes or _default_outcomes(loaded_model)
     ]
     set_parameters = args.chosen_numbers("--set", settings)
-    fixed = [name for name in set_parameters if name in description.uncertainty]
-    varied = _inputs_to_vary(description, vary, fixed)
+    fixed = [name for name in set_parameters if name in loaded_model.uncertainty]
+    varied = _inputs_to_vary(loaded_model, vary, fixed)
     if sobol is not None:
         require_sobol(sobol)
     options: _RunOptions = {
@@ -100,8 +104,8 @@ def uncertainty(
     is_simulated = engine != "compartment"
     context.with_resource(using_all_cores())
 
-    result = microsim.uncertainty.psa(description, quantities, draws=draws, vary=varied, **options)
-    notes = [f"{name} is fixed at {description.parameters[name]:g} by --set." for name in fixed]
+    result = microsim.uncertainty.psa(loaded_model, quantities, draws=draws, vary=varied, **options)
+    notes = [f"{name} is fixed at {loaded_model.parameters[name]:g} by --set." for name in fixed]
     print(*notes, result, sep="\n")
     tables = {
         "psa": result.summary,
@@ -115,13 +119,13 @@ def uncertainty(
         figures |= _decision_charts(result)
 
     try:
-        tornado = microsim.uncertainty.tornado(description, quantities, vary=varied, **options)
+        tornado = microsim.uncertainty.tornado(loaded_model, quantities, vary=varied, **options)
         tables["tornado"] = tornado
         figures["tornado"] = microsim.charts.tornado(tornado)
         _print_tornado(tornado, is_simulated)
         if sobol is not None:
             indices = microsim.uncertainty.sobol(
-                description,
+                loaded_model,
                 quantities,
                 samples=sobol,
                 vary=varied,
@@ -135,7 +139,7 @@ def uncertainty(
     finally:  # The draws may have taken hours, so a later fault must not lose them.
         print()
         save(out, tables, figures)
-        uncertainty_page(description, result, figures, notes).write(out / "report.html")
+        uncertainty_page(loaded_model, result, figures, notes).write(out / "report.html")
         print(f"Report: {out / 'report.html'}")
 
 
@@ -158,6 +162,7 @@ def _inputs_to_vary(model: "Model", vary: list[str] | None, fixed: list[str]) ->
 
     if not vary:
         return [name for name in uncertain_names(model) if name not in fixed]
+    # Naming a joint distribution varies all of its inputs, so none of those may be fixed either.
     varied = list(vary)
     for name, joint_distribution in model.joint.items():
         if name in vary:

@@ -175,7 +175,8 @@ def _shown_answer(results: Results, figures: list[Figure]) -> ShownAnswer:
     view = view_of(results)
     scenario = view.scenarios[-1]
     notes = [answer.simulated_result(view, scenario)]
-    # A simulation that has exact figures is shown under the equations, which gave these gaps.
+    # The gaps between a trait's levels come from the equations where possible. A simulation that
+    # has such exact figures is shown below the equations' own answer, so it does not repeat them.
     if not view.exact:
         for trait in categorical_traits(view):
             notes.append(TraitBreakdown(view, trait).headline([scenario]))

@@ -3,6 +3,9 @@
 The changes are kept in a *draft*, which is a model with whatever the user has typed. Solara calls a
 component, such as `Controls`, again whenever the draft is replaced. `.key(name)` tells Solara which
 control is which from one call to the next, so that each keeps its own state.
+
+A policy's *keys* are its settings, such as `start_year`, as a model file names them. They are
+unrelated to Solara's `.key`.
 """
 
 import math
@@ -22,7 +25,7 @@ from microsim.model.policy_library import KINDS
 from microsim.presentation import parameters
 from microsim.report.scenarios import effect_in_words
 
-# The keys of a policy.
+# Keys of a policy that are treated specially.
 _KEYS_WITHOUT_CONTROLS = ("kind", "source")
 _PRODUCT_KEYS = ("product", "spill_to")
 # These are shown along with the required keys. The rest wait behind "More settings".
@@ -125,7 +128,9 @@ def ParameterControl(
 
 def _slider_step(low: float, high: float) -> float:
     """One year for a slider of years, and otherwise a power of ten that gives enough steps."""
-    is_of_years = low > 0  # Every other slider includes zero.
+    # `slider_range` starts above zero only for a parameter that it takes for a calendar year: a
+    # whole number within the model's years, with "year" in its name. Other ranges include zero.
+    is_of_years = low > 0
     if is_of_years:
         return 1
     longest_step = (high - low) / _FEWEST_SLIDER_STEPS

@@ -58,7 +58,10 @@ class Draft:
 
     @property
     def parameters_read(self) -> dict[str, Unchecked]:
-        """The parameters that the model reads or an edit mentions. Only these get controls."""
+        """The parameters that the model reads or an edit mentions. Only these get controls.
+
+        A name counts as mentioned if it is anywhere in the edits' text, even within a longer word.
+        """
         unread = unread_names(vars(self.original), self.original.scenarios)
         edits_as_text = str(self.edits)
         return {
@@ -112,7 +115,10 @@ class Draft:
         return self._with_edits({"policies": kept})
 
     def model(self) -> Model:
-        """Build the model with all the changes. Policies that still lack a key are left out.
+        """Build the model with all the changes.
+
+        Policies that lack a required key are left out. So is a new scenario, until it has a
+        complete policy.
 
         Raises:
             InputError: If a value is bad.

@@ -1,7 +1,7 @@
 """Joins the keys of a model file that `extends` another model to the keys of that *base*.
 
 - In a section, such as `parameters` or `scenarios`, each entry is added or replaces the base's
-  entry of the same name.
+  entry of the same name. An entry is replaced whole, so two scenarios are never merged.
 - A transition replaces the base's of the same name, in its place, or else is added at the end.
 - `sources` are added to the base's.
 - `false` removes a key, or an entry of a section.
@@ -42,7 +42,7 @@ def extend(base: Model, own: Mapping[str, KeyValue]) -> dict[str, KeyValue]:
                 keys[key] = value
     problems.extend(_misspelt_names(base, own))
     problems.raise_any()
-    # An input that the file replaces no longer has the uncertainty that was fitted for the base's.
+    # `release` drops what described only a replaced input, such as its place in a joint posterior.
     return release(vars(base), keys)
 
 
@@ -81,6 +81,7 @@ def _misspelt_names(base: Model, own: Mapping[str, KeyValue]) -> Iterator[str]:
     """A problem for each new input that nothing reads, and whose name is nearly one of the base's.
 
     Such an input was surely meant to replace the base's, and would otherwise do nothing in silence.
+    A name counts as read if it is a word in any of the file's own values.
     """
     words_used = set(re.findall(r"\w+", " ".join(_texts_in(own))))
     for key in _NAMED_INPUTS:

@@ -2,6 +2,10 @@
 
 *Plain data* is what TOML and JSON hold: dictionaries, lists, numbers and text, under the keys of a
 model file. A run's manifest keeps its model in that form, with every table written out.
+
+A *part* is a model or one of its sections, as an object. A *leaf* is a single value within a part,
+such as a number, a table or a function. `rebuild` copies a part with each leaf converted. A *base*
+is a model that another extends. The other may keep it, under one of `_PATHS_OF_BASES`.
 """
 
 import re
@@ -70,11 +74,15 @@ def _extension(
     problem = earlier_start(base, model)
     if problem:
         raise InputError(f"{problem}; to start sooner, give a population.initial of that year")
+    # The model may keep its base, as the source of its first people or never users' mortality.
     return derived(base, model)
 
 
 def _refuse_misspelt_labels(model: Model, keys: ModelData) -> None:
-    """A label of no parameter is allowed, unless it is nearly the name of one that has no label."""
+    """Refuse a name under `labels` that looks like a misspelling of an unlabelled parameter.
+
+    Any other name that is not a parameter's is allowed.
+    """
     unlabelled = [name for name in model.parameters if name not in model.labels]
     for name in sorted(keys.get("labels") or ()):
         if name in model.parameters:
@@ -94,7 +102,11 @@ def from_data(data: Mapping[str, KeyValue], folder: Path = Path()) -> Model:
 
 
 def _further_problems(sound_data: ModelData, folder: Path) -> list[str]:
-    """The problems of the model as a whole, which are looked for only once each key is sound."""
+    """Find the problems of the model as a whole, in data whose faulty entries have been taken out.
+
+    `Model` looks for these only once each key is sound, and raises them as an `InputError`. A
+    fault in a single key is a `ValidationError`.
+    """
     # There are two tries, since an entry may lack a key once its misspelt one has been taken out.
     for _ in range(2):
         try:

@@ -91,6 +91,9 @@ class _GrowingModel:
 def sound_part(data: _Keys, folder: Path) -> Model | None:
     """As much of a faulty model as can be loaded, so that its counts and rates can be checked.
 
+    Only the keys that are named here and in the helpers below are tried. Curves, for one, are not,
+    so whatever reads a curve is left out too.
+
     Returns:
         The model, or None if its years, ages, products or first people are at fault.
     """
@@ -122,7 +125,10 @@ def _least_model(data: _Keys) -> _Keys:
 
 
 def _offer_population(growing: _GrowingModel, population: _Keys) -> bool:
-    """Offer the first people, the births and the migrants. Return whether the first were taken."""
+    """Offer the people present at the start, then the births and the migrants.
+
+    Returns False if the starting people are refused or, in a model with none, if the births are.
+    """
     first_people = _those_given(population, "initial", "records")
     if not growing.offer(population=first_people or _those_given(population, "births")):
         return False

@@ -2,7 +2,8 @@ r"""Reads a TOML file, even as a Windows user may have saved it.
 
 TOML must be UTF-8, but Windows editors also write UTF-16 and Windows-1252. And in TOML the path
 "data\new.csv" holds a line break, since \n is an escape. So the encoding is detected, and in
-paths, but in no other text, a backslash is read as separating folders.
+paths, but in no other text, a backslash is read as separating folders. Only paths in ordinary
+double quotes are changed, and an escape such as \u00e9 keeps its meaning.
 """
 
 import codecs

@@ -2,7 +2,8 @@
 
 A model lists such parameters under `break_even`, each with a low and a high value. The compartment
 equations are solved at both ends and in the middle. A *break-even value* is one at which a
-scenario's change from the baseline is zero.
+scenario's change from the baseline is zero. Only attributable deaths and life-years are followed,
+and an outcome that is the same at all three values is not mentioned.
 """
 
 from collections.abc import Iterator

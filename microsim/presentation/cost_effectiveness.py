@@ -1,9 +1,15 @@
 """Cost-effectiveness in words and in tables of text.
 
 The *comparison* sets each scenario against the baseline. The *frontier* is the efficiency frontier:
-it sets each efficient scenario against the next cheaper one. In both, `icer` is the incremental
-cost-effectiveness ratio, or cost per QALY. It is missing where there is no trade-off, as when a
-scenario gains QALYs and saves money. A *rough* number has only the digits that mean something.
+it sets each efficient scenario against the next cheaper efficient one. In both, `icer` is the
+incremental cost-effectiveness ratio, or cost per QALY. In the comparison it is missing where there
+is no trade-off, as when a scenario gains QALYs and saves money. In the frontier it is missing for
+the cheapest efficient scenario, and for any that is not efficient.
+
+*Exact* figures are those of the compartment equations, which have no Monte Carlo error. A *margin*
+is half the width of a 95% interval. For a run, that interval covers Monte Carlo error alone. For a
+probabilistic sensitivity analysis, it covers the error in a mean that comes from the limited number
+of draws. A *rough* number has only the digits that mean something.
 """
 
 from typing import NamedTuple
@@ -70,7 +76,11 @@ def frontier_in_words(frontier: pd.DataFrame, rough: bool = False) -> pd.DataFra
 
 
 def exact_beside_simulated(view: RunView) -> ComparisonAndFrontierText:
-    """Tabulate the exact figures if there are any, with a column of the simulation's beside."""
+    """Tabulate the exact figures if there are any, with a column of the simulation's beside.
+
+    `view.exact` is the equations' solution of a simulated run, or None. `view.leading` is that
+    solution if there is one, and otherwise the run itself.
+    """
     table, frontier, note = _rough_tables(view.leading)
     if view.exact:
         simulated = _rough_tables(view)
@@ -89,11 +99,16 @@ def _rough_tables(view: RunView) -> ComparisonAndFrontierText:
 
 
 def _margin(row: pd.Series, column: str) -> float:
-    """Half the width of the 95% interval of `qalys`, `costs` or `icer`."""
+    """Half the width of the 95% interval of `qalys`, `costs` or `icer`.
+
+    The intervals are symmetric, so the upper end is enough. The ICER's is by the delta method, and
+    is NaN if the interval of the change in QALYs includes zero.
+    """
     return row[f"{column}_upper"] - row[column]
 
 
 def _qualified(verdict: str, is_beyond_noise: bool) -> str:
+    """Add a caveat to a verdict, such as "dominant", that Monte Carlo error could overturn."""
     return verdict if is_beyond_noise else f"{verdict}, but may be noise"
 
 
@@ -126,7 +141,7 @@ def _valuation_note(view: RunView) -> str:
 
 
 def headline(view: RunView, scenario: str) -> str:
-    """Say what a scenario's QALYs cost, or nothing if the run cannot tell. For example:
+    """Say what a scenario's QALYs cost, or nothing unless `can_compare` holds. For example:
 
     It costs 12,000 EUR for each QALY gained. Among all the scenarios it is dominated.
     """

@@ -117,7 +117,7 @@ def write_excel(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:
 
 
 def _excel_cells(column: pd.Series) -> list[_ExcelCell]:
-    """Excel would round long whole numbers, such as a person's number, so they go as text."""
+    """A column's cells. If Excel would round any of its integers, they all become text."""
     holds_integers = column.dtype.kind in "iu"
     if holds_integers and (column.abs() >= 10**_EXCEL_DIGITS).any():
         column = column.astype(str)
@@ -125,7 +125,10 @@ def _excel_cells(column: pd.Series) -> list[_ExcelCell]:
 
 
 def _write_column(sheet: "Worksheet", column: int, cells: list[_ExcelCell]) -> None:
-    """Write each cell by its type. XlsxWriter's `write` would make formulas and links of text."""
+    """Write each cell by its type, leaving a missing or infinite number blank.
+
+    XlsxWriter's own `write` would make formulas and links of text.
+    """
     for row, cell in enumerate(cells):
         if isinstance(cell, str):
             _write_text(sheet, row, column, cell)

@@ -83,7 +83,10 @@ def run_warnings(view: RunView) -> list[str]:
 
 
 def disagreement_warnings(view: RunView) -> list[str]:
-    """Warn of the first simulated total that is further from the exact one than noise explains."""
+    """Warn of the first simulated total that is further from the exact one than noise explains.
+
+    Only attributable deaths and life-years are compared, each over the whole run.
+    """
     exact = view.exact
     if not exact or view.replications < _FEWEST_REPLICATIONS_TO_JUDGE:
         return []

@@ -2,7 +2,9 @@
 
 A *gap* is the highest level's value less the lowest level's. The levels are ranked once, under the
 first scenario, so that every scenario's gap is between the same two levels. The *leading* figures
-are the exact ones of the compartment equations if the run has them, and otherwise its own.
+are the exact ones of the compartment equations if the run has them, and otherwise its own. A
+`RunView` holds one such set of figures. If the baseline was run it is the first scenario, and the
+others are *compared* scenarios, which are shown as changes from it.
 """
 
 import warnings
@@ -19,7 +21,7 @@ from microsim.outcomes.selection import Selection
 from microsim.presentation import overview_table, wording
 from microsim.presentation.run_view import RunView, ValueAndMargin
 
-_SETTLED_AGE = 25  # Life expectancy is from this age, for a trait that people acquire.
+_SETTLED_AGE = 25  # Life expectancy is from this age, not birth, if a transition changes the trait.
 _TIE_DECIMALS = 9  # Levels that agree to so many decimals are tied.
 
 
@@ -49,8 +51,9 @@ class TraitBreakdown:
     """A run's outcomes by the levels of one trait, as a table and as sentences.
 
     Attributes:
-        warnings: Those that working out the leading figures gave, such as that a group is too
-            small for its life expectancy to be trusted. They are kept for the table, and not shown.
+        warnings: Any that arose in working out the leading figures, such as that a group is too
+            small for its life expectancy to be trusted. They are caught, so that the caller can
+            print them beside the table.
     """
 
     def __init__(self, view: RunView, trait: str) -> None:
@@ -90,7 +93,11 @@ class TraitBreakdown:
         return "\n".join([heading, *lines])
 
     def _records_past_use(self) -> bool:
-        """Whether the trait changes along with a product's status, so its gaps are no disparity."""
+        """Whether some transition changes both the trait and a product's status.
+
+        Such a trait records people's use of the product, so gaps between its levels are not
+        disparities.
+        """
         for transition in self._view.leading.model_data.get("transitions", ()):
             changed = transition["to"]
             if self._trait in changed and any(name in changed for name in self._view.products):
@@ -141,9 +148,8 @@ class TraitBreakdown:
 
         outcomes = []
         for product, users in zip(view.products, users_by_product, strict=True):
-            prevalence = linearised_ratio(
-                users, population
-            )  # [scenario, replication, year × level]
+            # The delta method gives a share by [scenario, replication, year × level].
+            prevalence = linearised_ratio(users, population)
             by_year = np.split(prevalence, len(years), axis=-1)
             for year, values in zip(years, by_year, strict=True):
                 name = overview_table.prevalence_label(view, product, year)

@@ -33,8 +33,9 @@ class ObservedPrevalence:
         if "year" not in table:
             table = pd.DataFrame(columns=["year", "age", "value"])
         elif not any(product in table for product in products):
+            # A table that names no status is of current use of the first product.
             table = table.assign(**{products[0]: "current"})
-        if "age" not in table:
+        if "age" not in table:  # It is then of adults, or of everyone if the model has no adults.
             table = table.assign(age=prevalence_ages(axes.max_age))
         self.table = table
         self.group_columns = [name for name in table.columns if name not in _NOT_GROUP_COLUMNS]

@@ -2,7 +2,8 @@
 
 Its cells are text. If the baseline was run, the other scenarios' columns are changes from it.
 A simulation may be shown beside the exact figures of the compartment equations, in which case each
-scenario has two columns.
+scenario has two columns. A *view* (`RunView`) holds one set of figures: `view.exact` is the
+equations' or None, and `view.leading` is the equations' if there are any, or else the run's own.
 """
 
 from collections.abc import Callable

@@ -35,7 +35,8 @@ def label(model_data: PlainData, name: str) -> str:
 def unread_names(model_data: PlainData, scenarios: Iterable[str]) -> set[str]:
     """Find the parameters, tables, curves and formulas that a run of these scenarios never reads.
 
-    Python code may read any name, so nothing counts as unread if the run uses some.
+    A name counts as read if it is a word in anything that the run uses, or if one of the scenarios
+    sets it. Python code may read any name, so nothing counts as unread if the run uses some.
     """
     if model_data.get("hooks") or model_data.get("person"):
         return set()

@@ -7,7 +7,8 @@ Some terms:
 - A *change* is a scenario's outcome less the baseline's.
 - A *margin* is half the width of the 95% interval of simulation noise.
 - *Exact* figures are those of the compartment equations. Where the equations are true of a
-  simulated run, their figures *lead*: they come first, and the simulation's stand beside them.
+  simulated run and are quick to solve, their figures *lead*: they come first, and the simulation's
+  stand beside them.
 """
 
 from collections.abc import Hashable, Mapping, Sequence
@@ -61,8 +62,13 @@ class RunView:
     and so cannot always rebuild its model.
 
     Attributes:
-        compared: The scenarios that are shown as changes from the baseline. There are none if the
-            baseline was not run.
+        totals: Adds up the run's counts of people and deaths.
+        notes: What the run recorded beside its counts: its warnings, and the year in which each
+            scenario's rates first differ from the baseline's.
+        axes: The years, ages and categories by which the counts are kept.
+        scenarios: The names of those that were run. The baseline is first, if it was run.
+        compared_scenarios: The scenarios that are shown as changes from the baseline. There are
+            none if the baseline was not run.
         is_exact: Whether the run itself was on the compartment engine.
         adult_ages: The band of ages among which prevalence is measured, such as "18+".
         adults_or_people: The word for those people. It is "people" if the model has no adults.
@@ -208,7 +214,8 @@ class RunView:
     ) -> ValueAndMargin:
         """Add up an outcome from the year `since`, or else `first_year`, to the end of the run.
 
-        A change is added up over the whole run, as it is zero before `first_year`.
+        The outcome is one of `_TOTALLED_OUTCOMES`. A change ignores `since`, and is added up over
+        the whole run, as it is zero before `first_year`.
         """
         if since is None:
             since = self.first_year
@@ -258,7 +265,7 @@ class RunView:
 
     @property
     def follows_cohorts(self) -> bool:
-        """Whether people grow up or die out together, so that the run's ends are untypical."""
+        """Whether the first or last year has no adults, as when a cohort grows up or dies out."""
         return self.adult_years != (self.axes.start_year, self.axes.end_year)
 
     @property
@@ -268,7 +275,10 @@ class RunView:
 
     @property
     def first_year(self) -> int:
-        """The year from which totals count: the first in which any scenario changes anything."""
+        """The year from which totals count: the first in which any scenario changes anything.
+
+        If none does, or there is no baseline, it is the first year that has people.
+        """
         return self.first_year_of(*self.compared_scenarios)
 
     @property
@@ -291,7 +301,10 @@ class RunView:
         return {scenario: self._first_difference(scenario) for scenario in self.compared_scenarios}
 
     def _first_difference(self, scenario: str) -> int | None:
-        """Look at the outcomes as well as the rates, which do not show what Python code changes."""
+        """The first year in which a scenario's rates or outcomes differ from the baseline's.
+
+        The rates alone would miss whatever Python code changes.
+        """
         years = [
             self._first_change_of_rates(scenario),
             self._first_change_in("deaths", scenario),

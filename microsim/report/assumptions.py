@@ -1,6 +1,9 @@
 """The last section of a report: what the model assumes, and where its numbers come from.
 
-It is told from `model_data`, the model as plain data under the keys of a model file.
+It is told from `model_data`, the model as plain data under the keys of a model file. A model's
+*base* is another model from which it takes its first people or its never users' mortality. A
+*joint group* is a set of inputs that are drawn together. A *folded* table is hidden until its
+caption is clicked.
 """
 
 from collections.abc import Iterable, Mapping

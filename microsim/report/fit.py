@@ -94,7 +94,10 @@ def _write_text(path: Path, text: str) -> None:
 
 
 def _readable_model_file(text: str, fit_comments: Mapping[str, str]) -> str:
-    """Shorten the arrays in a model file's text, and add comments that explain it."""
+    """Shorten the arrays in a model file's text, and add comments that explain it.
+
+    `fit_comments` are the fit's own, and are keyed as `_COMMENTS` is.
+    """
     text = _TALL_ARRAY.sub(_array_on_few_lines, text)
     for line_start, comment in {**_COMMENTS, **fit_comments}.items():
         comment_lines = "".join(f"\n# {line}" for line in wrap(comment, _COMMENT_WIDTH))

@@ -79,7 +79,10 @@ def headline(table: pd.DataFrame) -> str:
 
 
 def _add_chart(page: Page, figures: pd.DataFrame) -> None:
-    """Chart one study's figures, without those that merely confirm the arithmetic."""
+    """Chart one study's figures, without those that merely confirm the arithmetic.
+
+    Gaps are drawn as percentages, so figures published as 0, or that we lack, are left out too.
+    """
     from microsim.charts.reproduction import gaps_by_name, gaps_by_size
 
     is_routine = (figures["kind"] == "exact") & (verdicts(figures) == WITHIN)

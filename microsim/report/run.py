@@ -1,7 +1,9 @@
 """A run's report: the answer first, then the evidence, then the assumptions.
 
 The *leading* figures are the exact ones of the compartment equations if the run has them, and
-otherwise its own. Most charts are of those. Tables show the simulation's figures beside them.
+otherwise its own. Most charts, and the tables of running totals, are of those alone. The other
+tables show the simulation's figures beside them. A *compared* scenario is one that was run beside
+the baseline, and is shown as a change from it.
 """
 
 from importlib.metadata import version
@@ -119,7 +121,11 @@ def _add_answer(page: Page, view: RunView, breakdowns: dict[str, TraitBreakdown]
 
 
 def _add_overview_table(page: Page, view: RunView) -> None:
-    """Add the table of main outcomes. One that is too wide is summed up, and then folded away."""
+    """Add the table of main outcomes.
+
+    If it is too wide, only deaths and life-years are shown, with the scenarios as rows. The whole
+    table follows, folded: that is, hidden until its caption is clicked.
+    """
     table = overview_table.full_table(view)
     is_too_wide = len(table.columns) > _MOST_COLUMNS
     if is_too_wide:
@@ -192,7 +198,10 @@ def _add_gains(page: Page, results: Results) -> None:
 
 
 def _running_totals(view: RunView, scenario: str) -> pd.DataFrame:
-    """Tabulate a scenario's gains to the end of some round years, from the first that has any."""
+    """Tabulate a scenario's gains so far, at the end of some round years.
+
+    A loss is a negative gain. The table starts at the first row that is not all zero.
+    """
     years = _round_years(view.first_year, view.last_step)
     gains = pd.DataFrame()
     for heading, outcome, sign in _RUNNING_TOTALS:

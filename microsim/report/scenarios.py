@@ -1,4 +1,8 @@
-"""What a scenario changes, in words. It is told from `model_data`, the model as plain data."""
+"""What a scenario changes, in words. It is told from `model_data`, the model as plain data.
+
+A *policy* is a ready-made intervention, such as a price rise. An *effect* multiplies the
+probability of one transition by a factor.
+"""
 
 import re
 from collections.abc import Iterator, Mapping

@@ -19,7 +19,10 @@ _MOST_GROUPS = 24  # Each takes a pass over the run's counts.
 
 
 def add_survey(page: Page, results: Results) -> None:
-    """Compare the survey with the run's first scenario, in a sentence and a folded table."""
+    """Compare the survey with the run's first scenario, in a sentence and a folded table.
+
+    Both cover only the first `_MOST_GROUPS` groups. The first group may also get a chart.
+    """
     view = view_of(results)
     observed = view.observed
     if observed.table.empty:

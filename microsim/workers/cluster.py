@@ -1,4 +1,8 @@
-"""Applying a task to many items on Dask's workers, some of which may come, go or die."""
+"""Applying a task to many items on Dask's workers, some of which may come, go or die.
+
+An *item* is a unit of work, such as a replication, and is known by its position in the list. The
+*task* is the function that does one. It carries the model, so it is pickled (*packed*) only once.
+"""
 
 import platform
 import time
@@ -23,12 +27,12 @@ Result = TypeVar("Result")
 PATIENCE = 15.0  # Seconds to wait for a scheduler, and for its first worker.
 _REPLACEMENT_PATIENCE = 60.0  # Seconds to wait for another worker, once all have gone.
 _POLL_SECONDS = 0.5
-_MOST_ATTEMPTS = 3  # An item that outlives this many workers is probably what kills them.
+_MOST_ATTEMPTS = 3  # If this many workers are lost while they hold an item, it probably kills them.
 _PACKAGE = "tobacco-microsim"
 
 
 class Cluster:
-    """The workers of a Dask cluster that are known to have the same software as this machine.
+    """The Dask workers that have our version of this package, and our minor version of Python.
 
     We choose the worker for each item, and do not leave that to Dask, so that no item is run on a
     worker that has yet to be checked.

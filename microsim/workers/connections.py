@@ -31,7 +31,8 @@ def local(count: int, threads: int | None) -> Iterator[Cluster]:
     """Start a scheduler and `count` workers on this machine, and stop them after the block.
 
     Each worker is a program of its own, which never imports the user's script. Unless `threads`
-    says otherwise, the workers divide the cores between them.
+    says otherwise, the workers divide the cores between them. If some are slow to start, the block
+    begins without them, and they join when they are ready.
     """
     threads = threads or max(1, cores() // count)
     scheduler_options = {

@@ -1,4 +1,7 @@
-"""The program that `workers=W` starts W times: a Dask worker that ends with its parent."""
+"""The program that `workers=W` starts W times: a Dask worker that ends with its parent.
+
+Its arguments are the scheduler's address, a scratch folder and the parent's process id.
+"""
 
 import asyncio
 import logging

@@ -32,7 +32,9 @@ _FEWEST_LOTS_PER_PROCESS = 60  # Starting a process takes about as long as this 
 def using_all_cores() -> Iterator[None]:
     """Within this block, many solves of the equations are spread over all cores, unasked.
 
-    That is safe only for a command: see `processes.py`.
+    This applies only where the options give neither `workers` nor a `scheduler`. It is safe only
+    for a command, because each new process imports the main program, and would run a user's script
+    again.
     """
     token = _may_use_all_cores.set(True)
     try:
@@ -118,8 +120,10 @@ class Workers(ExitStack):
         """Yield each item with `task(shared, item, slot)`, in the order in which they finish.
 
         A worker is sent `task` and `shared` once, and keeps them for all its items, which its
-        threads may do at the same time. Only a few results are ever waiting to be taken. `unit` is
-        what the progress bar calls an item.
+        threads may do at the same time. Only a few results are ever waiting to be taken, except
+        under `using_all_cores`, whose processes work ahead and give their results in the items'
+        order. The `Slot` tells a task how many threads it may use, and takes its progress. `unit`
+        is what the progress bar calls an item.
         """
         lots = [[item] for item in items]
         return self.map_lots(partial(_do_lot_of_one, task), shared, lots, unit)
@@ -131,7 +135,10 @@ class Workers(ExitStack):
         lots: Sequence[list[Item]],
         unit: str = "run",
     ) -> Iterator[Result]:
-        """Like `map`, for a task that takes a whole lot and gives a result for each item in it."""
+        """Like `map`, for a task that takes a whole lot and gives a result for each item in it.
+
+        The results are yielded alone, without their items.
+        """
         item_count = sum(len(lot) for lot in lots)
         with TaskBar(item_count, unit) as bar:
 

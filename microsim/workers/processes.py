@@ -1,7 +1,7 @@
 """Doing tasks in plain processes, without Dask. A command starts these itself for many draws.
 
 Each process imports the program that started it, which would run a user's script again. So only
-the command line uses them.
+the command line uses them. A task has one thread here, and its reports of progress are dropped.
 """
 
 import multiprocessing

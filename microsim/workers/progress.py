@@ -1,4 +1,8 @@
-"""Progress bars, which appear only if the work is long."""
+"""Progress bars, which appear only if the work is long, and the `Slot` through which tasks report.
+
+An *item* is a unit of work, such as a replication. A *task* does one or more items, and a `TaskBar`
+knows each running task by a number.
+"""
 
 import sys
 import threading
@@ -16,14 +20,15 @@ _MOST_SECONDS_BETWEEN_LOG_LINES = 600.0
 class Slot(NamedTuple):
     """What a task is given besides its item: its share of the machine, and a way to report."""
 
-    threads: int | None  # How many threads the task may use. None means one for each core.
+    threads: int | None  # How many threads the task may use. None leaves that to the engine.
     progress: Callable[[float], None] = lambda share: None  # Called with the share done, 0 to 1.
 
 
 class Bar(tqdm):
     """A tqdm bar that also suits a log file.
 
-    A log cannot be redrawn. There the bar prints a whole line each time the elapsed time doubles.
+    A log cannot be redrawn. There the bar prints a whole line each time the elapsed time doubles,
+    or after ten minutes if that is sooner.
     """
 
     # tqdm's own lock starts a process, which prints a complaint if the run is killed.
