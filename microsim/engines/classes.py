@@ -1,13 +1,17 @@
-"""The Mesa model that runs each engine. Mesa and Numba are imported only when one is needed."""
+"""The Mesa model class that runs each engine. Mesa and Numba are imported only when needed."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 from microsim.engines.options import Engine
 from microsim.errors import InputError
 from microsim.model import Model, require_model
 
+if TYPE_CHECKING:
+    from microsim.engines.simulation import Simulation
 
-def engine_class(engine: str) -> Any:
+
+def engine_class(engine: str) -> "type[Simulation]":
+    """`AgentModel` for the `agents` engine, and otherwise `ArrayModel`."""
     if engine == "agents":
         from microsim.engines.agents.model import AgentModel
 
@@ -18,7 +22,11 @@ def engine_class(engine: str) -> Any:
 
 
 def with_engine_class(model: Model, kind: type) -> tuple[Model, Engine]:
-    """A class of the user's becomes part of the model, and so travels and is recorded with it."""
+    """The model to run and the engine's name, when the user gives a class as the engine.
+
+    A subclass of `AgentModel` becomes the model's `agent_model`, so that it is sent to workers and
+    recorded in the manifest like the model's other code.
+    """
     from microsim.engines.agents.person import Person
 
     if kind is engine_class("agents"):

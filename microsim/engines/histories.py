@@ -1,13 +1,22 @@
-"""Life histories: what happens to each person, as rows of events and a row for each life."""
+"""Life histories: a table with a row for each event, and a table with a row for each person.
 
-from collections.abc import Iterator
+A person's *row* is their position in the order of entry. A *group* is a status for each product and
+a level of each categorical trait. A *step* is a year, counted from the model's first.
+
+Time is kept in half-years from the model's start, because a death counts as half-way through its
+step. Arrays with an entry for each person use the smallest types that will do.
+"""
+
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
 
+from microsim.engines.batches import EntrantBatch
+from microsim.engines.identities import birth_year_of, sex_of
 from microsim.engines.plan import Plan
-from microsim.engines.sampling import Batch, Sample, sex_and_birth_year
-from microsim.lookup.states import CURRENT, FORMER
+from microsim.engines.sampling import EntrantSource
+from microsim.lookup.states import CURRENT, FORMER, NO_EXIT
 from microsim.ndarrays import Array, Ints
 from microsim.tables import SEXES
 
@@ -15,139 +24,199 @@ WAYS_IN = ("start", "birth", "migration")
 WAYS_OUT = ("alive", "death", "emigration", "oldest")
 ALIVE, DIED, EMIGRATED, TOO_OLD = range(len(WAYS_OUT))
 
-_CHUNK = 1 << 17
+# [way out] The half-years lived in the step of exit. For the living, that step is after the last.
+_HALF_YEARS_IN_EXIT_STEP = np.array([0, 1, 2, 2], np.int32)
+_PEOPLE_PER_TABLE = 1 << 17
 
 
 class HistoryRecorder:
-    """An engine marks `moved` and `ended` during a step, and this does the rest."""
+    """Keeps the histories of one replication.
 
-    def __init__(self, plan: Plan, sample: Sample, weight: float) -> None:
-        self._model, self._states = model, states = plan.model, plan.states
-        self._sample, self._weight, size = sample, weight, sample.size
-        self.moved = np.zeros(size, np.int16)  # [row] 1 + the transition taken in this step
-        self.ended = np.zeros(size, np.int8)  # [row] the way out taken in this step
+    During a step the engine marks `moved` and `ended`. Then `close_step` turns the marks into
+    events, and clears them.
 
-        self._identity = np.empty(size, np.int64)
-        self._way_in, self._way_out = np.zeros((2, size), np.int8)
-        self._entry_step, self._exit_step = np.full((2, size), model.steps, np.int16)
-        group_type = np.min_scalar_type(-states.group_count)
-        self._first_group, self._group = np.empty((2, size), group_type)
-        # [product, row] half-years: less the time of each start, plus the time of each stop
-        self._time_current, self._quits = np.zeros((2, len(model.products), size), np.int16)
+    Attributes:
+        moved: [row] 1 + the index of the transition taken in this step, or 0 for none.
+        ended: [row] The way out taken in this step, as a position in `WAYS_OUT`.
+    """
 
-        a_state = np.unique(states.group, return_index=True)[1]
-        self._levels = {
-            name: states.batch[name][a_state].astype(np.int16) for name in model.categories
-        }
-        self._status = np.array([self._levels[name] for name in model.products])  # [product, group]
-        # [group, 1 + transition] the group that it leads to
-        self._next = np.tile(
-            np.arange(states.group_count, dtype=group_type)[:, None], 1 + len(model.transitions)
-        )
-        state, slot = np.nonzero(states.exits >= 0)
-        for targets in states.target:
-            reached = states.group[targets[state, slot]]
-            real = reached != states.group[state]
-            self._next[states.group[state[real]], 1 + states.exits[state, slot][real]] = reached[
-                real
-            ]
+    def __init__(self, plan: Plan, sample: EntrantSource, weight: float) -> None:
+        model = plan.model
+        states = plan.states
+        self._model = model
+        self._group_of_state = states.group
+        self._sample = sample
+        self._weight = weight
         self._events: list[pa.Table] = []
 
-    def enter(self, batch: Batch, step: int) -> None:
-        rows, group = batch.rows, self._states.group[batch.state]
-        self._identity[rows], self._way_in[rows] = batch.identity, WAYS_IN.index(batch.way)
+        _, state_of_group = np.unique(states.group, return_index=True)
+        # For each product and categorical trait, [group] its level.
+        self._levels = {
+            name: states.batch[name][state_of_group].astype(np.int16) for name in model.categories
+        }
+        self._status = np.array([self._levels[name] for name in model.products])  # [product, group]
+        group_type = np.min_scalar_type(-states.group_count)  # Arrow wants a signed type.
+        self._next_group = _next_groups(plan).astype(group_type)
+
+        people = sample.size
+        self.moved = np.zeros(people, np.int16)
+        self.ended = np.zeros(people, np.int8)
+        self._identity = np.empty(people, np.int64)
+        self._way_in = np.zeros(people, np.int8)
+        self._way_out = np.zeros(people, np.int8)
+        self._entry_step = np.empty(people, np.int16)
+        self._exit_step = np.full(people, model.steps, np.int16)
+        self._group_at_entry = np.empty(people, group_type)
+        self._group = np.empty(people, group_type)
+        self._quits = np.zeros((len(model.products), people), np.int16)
+        # [product, row] The time of each stop is added and the time of each start is subtracted.
+        # So this is the time spent as a current user, once any open spell has been closed.
+        self._half_years_current = np.zeros((len(model.products), people), np.int16)
+
+    def enter(self, batch: EntrantBatch, step: int) -> None:
+        """Begin the histories of people who are first present at this step."""
+        rows = batch.rows
+        self._identity[rows] = batch.identity
+        self._way_in[rows] = WAYS_IN.index(batch.way_in)
         self._entry_step[rows] = step
-        self._first_group[rows] = self._group[rows] = group.astype(self._group.dtype).repeat(
-            batch.number
-        )
-        self._time_current[:, rows] = (
-            (self._status[:, group] == CURRENT) * np.int16(-2 * step)
-        ).repeat(batch.number, axis=1)
+
+        # A batch has one state for each run of people, and `size` people in each run.
+        group_of_run = self._group_of_state[batch.state].astype(self._group.dtype)
+        self._group[rows] = group_of_run.repeat(batch.size)
+        self._group_at_entry[rows] = self._group[rows]
+        enters_as_user = self._status[:, group_of_run] == CURRENT  # [product, run]
+        start_time = np.where(enters_as_user, np.int16(2 * step), np.int16(0))
+        self._half_years_current[:, rows] = (-start_time).repeat(batch.size, axis=1)
 
     def close_step(self, step: int) -> None:
+        """Record what the engine has marked in this step, and clear the marks."""
         entered = self._sample.entered
-        movers, leavers = (np.flatnonzero(x[:entered] != 0) for x in (self.moved, self.ended))
-        transition, before = self.moved.take(movers), self._group.take(movers)
-        after = self._next.take(before.astype(np.intp) * self._next.shape[1] + transition)
-        self._group[movers] = after
-        # A move takes effect at the end of the step, or at a death within it.
-        time = np.int16(2 * step + 2) - (self.ended.take(movers) == DIED)
-        for product, status in enumerate(self._status):
-            was_current, now = status.take(before) == CURRENT, status.take(after)
-            change = was_current.astype(np.int16) - (now == CURRENT)
-            self._time_current[product][movers] += change * time
-            self._quits[product][movers[was_current & (now == FORMER)]] += 1
+        movers = np.flatnonzero(self.moved[:entered] != 0)
+        moves = self.moved.take(movers)
+        self._record_moves(movers, moves, step)
 
-        way_out = self.ended.take(leavers)
-        self._way_out[leavers], self._exit_step[leavers] = way_out, step
-        endings = way_out.astype(np.int16) + len(self._model.transitions)
-        events = np.concatenate([transition, endings]) - 1
-        self._events.append(self._event_rows(np.concatenate([movers, leavers]), events, step))
-        self.moved[movers], self.ended[leavers] = 0, 0
+        leavers = np.flatnonzero(self.ended[:entered] != ALIVE)
+        ways_out = self.ended.take(leavers)
+        self._way_out[leavers] = ways_out
+        self._exit_step[leavers] = step
+
+        # Events are numbered from 0: the transitions, and then the ways out other than "alive".
+        transition_events = moves - 1
+        exit_events = ways_out.astype(np.int16) - 1 + len(self._model.transitions)
+        rows = np.concatenate([movers, leavers])
+        events = np.concatenate([transition_events, exit_events])
+        self._events.append(self._event_table(rows, events, step))
+        self.moved[movers] = 0
+        self.ended[leavers] = ALIVE
 
     def take_events(self) -> list[pa.Table]:
-        """The events since this was last called."""
-        events, self._events = self._events, []
+        """A table of events for each step that has closed since this was last called."""
+        events = self._events
+        self._events = []
         return events
 
     def people(self) -> Iterator[pa.Table]:
-        """A row for each person, once the last step is taken."""
-        for start in range(0, max(self._sample.entered, 1), _CHUNK):
-            yield self._people_rows(slice(start, min(start + _CHUNK, self._sample.entered)))
+        """The table of people, in parts. Call it once the last step has been taken."""
+        entered = self._sample.entered
+        for start in range(0, max(entered, 1), _PEOPLE_PER_TABLE):  # Nobody gives an empty table.
+            stop = min(start + _PEOPLE_PER_TABLE, entered)
+            yield self._people_table(slice(start, stop))
 
-    def _event_rows(self, rows: Ints, events: Array, step: int) -> pa.Table:
-        model, identity = self._model, self._identity.take(rows)
+    def _record_moves(self, movers: Ints, moves: Array, step: int) -> None:
+        """Update the group, the time as a current user and the quits of those who moved."""
+        old_group = self._group.take(movers)
+        # This is `_next_group[old_group, moves]`, which NumPy is slower to look up.
+        moves_per_group = self._next_group.shape[1]
+        new_group = self._next_group.take(old_group.astype(np.intp) * moves_per_group + moves)
+        self._group[movers] = new_group
+
+        # A move takes effect at the end of the step, or half a year sooner if the person dies.
+        died = self.ended.take(movers) == DIED
+        time = np.int16(2 * (step + 1)) - died.astype(np.int16)
+        for product, status in enumerate(self._status):
+            was_current = status.take(old_group) == CURRENT
+            new_status = status.take(new_group)
+            is_current = new_status == CURRENT
+            sign = was_current.astype(np.int16) - is_current  # 1 for a stop, and -1 for a start.
+            self._half_years_current[product][movers] += sign * time
+            quitters = movers[was_current & (new_status == FORMER)]
+            self._quits[product][quitters] += 1
+
+    def _event_table(self, rows: Ints, events: Array, step: int) -> pa.Table:
+        model = self._model
+        identity = self._identity.take(rows)
         year = model.start_year + step
-        names = [*(transition.name for transition in model.transitions), *WAYS_OUT[1:]]
+        event_names = [transition.name for transition in model.transitions]
+        event_names += WAYS_OUT[1:]
         return pa.table(
             {
                 "person": identity,
                 "year": np.full(len(rows), year, np.int32),
-                "age": (year - sex_and_birth_year(model, identity)[1]).astype(np.int32),
-                "event": _labels(events, names),
-                **self._categories(self._group.take(rows), ""),
+                "age": (year - birth_year_of(identity, model)).astype(np.int32),
+                "event": _labelled(events, event_names),
+                **self._group_columns(self._group.take(rows)),
             }
         )
 
-    def _people_rows(self, rows: slice) -> pa.Table:
-        model, identity = self._model, self._identity[rows]
-        sex, birth_year = sex_and_birth_year(model, identity)
-        way_out, group = self._way_out[rows], self._group[rows]
-        entry_step, exit_step = (
-            x[rows].astype(np.int32) for x in (self._entry_step, self._exit_step)
-        )
-        end = 2 * exit_step + np.array([0, 1, 2, 2], np.int32)[way_out]  # in half-years
+    def _people_table(self, rows: slice) -> pa.Table:
+        model = self._model
+        identity = self._identity[rows]
+        birth_year = birth_year_of(identity, model)
+        way_out = self._way_out[rows]
+        last_group = self._group[rows]
+        entry_step = self._entry_step[rows].astype(np.int32)
+        exit_step = self._exit_step[rows].astype(np.int32)
         exit_year = model.start_year + exit_step
+        exit_time = 2 * exit_step + _HALF_YEARS_IN_EXIT_STEP[way_out]
         columns = {
             "person": identity,
             "weight": np.full(len(identity), self._weight),
-            "sex": _labels(sex.astype(np.int8), SEXES),
+            "sex": _labelled(sex_of(identity).astype(np.int8), SEXES),
             "birth_year": birth_year.astype(np.int32),
-            "entry": _labels(self._way_in[rows], WAYS_IN),
+            "entry": _labelled(self._way_in[rows], WAYS_IN),
             "entry_year": model.start_year + entry_step,
-            "exit": _labels(way_out, WAYS_OUT),
+            "exit": _labelled(way_out, WAYS_OUT),
             "exit_year": exit_year,
             "age_at_death": pa.array(exit_year - birth_year + 0.5, mask=way_out != DIED),
-            "life_years": end / 2 - entry_step,
-            **self._categories(self._first_group[rows], "_at_entry"),
-            **self._categories(group, ""),
+            "life_years": exit_time / 2 - entry_step,
+            **self._group_columns(self._group_at_entry[rows], suffix="_at_entry"),
+            **self._group_columns(last_group),
         }
         for index, product in enumerate(model.products):
-            still = (self._status[index] == CURRENT)[group]
-            columns[f"{product}_years_current"] = (
-                self._time_current[index, rows] + still * end
-            ) / 2
+            # The spell of someone who is still a user stops at their exit.
+            is_still_user = (self._status[index] == CURRENT)[last_group]
+            half_years = self._half_years_current[index, rows] + is_still_user * exit_time
+            columns[f"{product}_years_current"] = half_years / 2
             columns[f"{product}_quits"] = self._quits[index, rows].astype(np.int32)
         for index, trait in enumerate(model.continuous_traits):
             columns[trait] = np.ascontiguousarray(self._sample.traits[rows, index])
         return pa.table(columns)
 
-    def _categories(self, group: Array, suffix: str) -> dict[str, pa.Array]:
+    def _group_columns(self, group: Array, suffix: str = "") -> dict[str, pa.Array]:
+        """A column for each product and categorical trait, for people in these groups."""
         return {
-            name + suffix: _labels(self._levels[name].take(group), levels)
-            for name, levels in self._model.categories.items()
+            name + suffix: _labelled(self._levels[name].take(group), labels)
+            for name, labels in self._model.categories.items()
         }
 
 
-def _labels(positions: Array, levels: tuple[str, ...] | list[str]) -> pa.Array:
-    return pa.DictionaryArray.from_arrays(positions, pa.array(levels), safe=False)
+def _next_groups(plan: Plan) -> Ints:
+    """The group to which each move leads: [group, 1 + transition], with staying in column 0."""
+    states = plan.states
+    groups = np.arange(states.group_count)
+    next_group = np.tile(groups[:, None], 1 + len(plan.model.transitions))
+
+    state, exit_index = np.nonzero(states.exits != NO_EXIT)
+    move = 1 + states.exits[state, exit_index]
+    old_group = states.group[state]
+    for targets_at_age in states.target:
+        new_group = states.group[targets_at_age[state, exit_index]]
+        # A transition that nobody can take at some age is listed there as leading nowhere new.
+        changes = new_group != old_group
+        next_group[old_group[changes], move[changes]] = new_group[changes]
+    return next_group
+
+
+def _labelled(codes: Array, labels: Sequence[str]) -> pa.Array:
+    """A categorical column, from each row's position among the labels."""
+    return pa.DictionaryArray.from_arrays(codes, pa.array(labels), safe=False)

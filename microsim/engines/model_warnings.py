@@ -1,4 +1,8 @@
-"""What is doubtful about a model that runs, in the words of a warning."""
+"""Warnings about a model that runs, but whose answer may not be what the user thinks.
+
+A *plan* is one scenario of a model, as checked lookup arrays, and a *planner* holds what the plans
+share. A *base* is a model from which another was derived.
+"""
 
 from collections.abc import Iterable, Iterator
 
@@ -12,31 +16,44 @@ from microsim.model.part import rebuild
 from microsim.model.scenarios import BASELINE
 from microsim.tables import Table
 
-_MOST_BLUR = 0.02
-_MOST_SCALING = 0.05
+_MOST_EXCESS_VARIANCE = 0.02  # The share by which the equations may overstate a trait's variance.
+_MOST_SCALING = 0.05  # The share of the population by which scaling may move single lives.
 
 
 def give_warnings(plans: Iterable[Plan]) -> tuple[str, ...]:
-    """Warn of some plans of one model. Returns the words, for a report to repeat."""
-    warn(*(texts := find_warnings(plans)))
-    return texts
+    """Give the warnings about some plans of one model, and return them for a report to repeat."""
+    warnings = find_warnings(plans)
+    warn(*warnings)
+    return warnings
 
 
 def find_warnings(plans: Iterable[Plan]) -> tuple[str, ...]:
-    planner = (plans := list(plans))[0].planner
+    """The warnings about some plans of one model, each of them once."""
+    plans = list(plans)
+    planner = plans[0].planner
     model = planner.model
-    found = [*_of_tables(model), *_of_bases(model), *_of_life_table(model), *_of_presets(model)]
-    found += [*_of_ranges(model), *_of_traits(planner)]
-    found += [text for plan in plans if plan.scenario != BASELINE for text in _of_scenario(plan)]
-    return tuple(dict.fromkeys(found))
+    warnings = [
+        *_table_warnings(model),
+        *_carried_people_warnings(model),
+        *_life_table_warnings(model),
+        *_preset_warnings(model),
+        *_parameter_range_warnings(model),
+        *_continuous_trait_warnings(planner),
+    ]
+    for plan in plans:
+        if plan.scenario != BASELINE:
+            warnings.extend(_scenario_warnings(plan))
+    return tuple(dict.fromkeys(warnings))
 
 
 def single_life_warnings(planner: Planner) -> tuple[str, ...]:
-    """For histories and exact variances, in which each person counts once."""
-    if (outside := planner.entry.outside) is None:
+    """The warnings for histories and exact variances, which `population.scale_to` cannot scale."""
+    outside = planner.entry.outside  # [year, sex, age]
+    if outside is None:
         return ()
     people = outside.sum(axis=(1, 2))
-    gap = abs(outside - planner.baseline_size).sum(axis=(1, 2)) / np.where(people, people, np.inf)
+    people_out_of_place = abs(outside - planner.baseline_size).sum(axis=(1, 2))
+    gap = people_out_of_place / np.where(people != 0, people, np.inf)  # [year]
     if gap.max() <= _MOST_SCALING:
         return ()
     return (
@@ -47,34 +64,47 @@ def single_life_warnings(planner: Planner) -> tuple[str, ...]:
     )
 
 
-def _of_tables(model: Model) -> list[str]:
-    found: list[str] = []
-    rebuild(model, lambda leaf, _: found.extend(leaf.warnings if isinstance(leaf, Table) else ()))
-    return found
+def _table_warnings(model: Model) -> list[str]:
+    """The warnings that were raised in reading the model's tables."""
+    warnings: list[str] = []
+
+    def gather(value: object, _path: object) -> None:
+        if isinstance(value, Table):
+            warnings.extend(value.warnings)
+
+    rebuild(model, gather)  # This visits every value in the model.
+    return warnings
 
 
-def _of_bases(model: Model) -> Iterator[str]:
+def _carried_people_warnings(model: Model) -> Iterator[str]:
+    """The equations carry a base's people forward, and they know nothing of Python code."""
     base = model.population.carried_from
-    carried = [x for x in model.continuous_traits if base and x in base.continuous_traits]
-    if carried and (model.hooks or model.person):
-        yield (
-            f"the people of {model.start_year} have only a few values of {carried[0]}, so a "
-            f"threshold on it in Python code takes the wrong share; start in {base.start_year}, "
-            "or write the threshold in a rate"
-        )
-    while base := model.population.carried_from:
+    if base and (model.hooks or model.person):
+        carried = [name for name in model.continuous_traits if name in base.continuous_traits]
+        if carried:
+            yield (
+                f"the people of {model.start_year} have only a few values of {carried[0]}, so a "
+                f"threshold on it in Python code takes the wrong share; start in "
+                f"{base.start_year}, or write the threshold in a rate"
+            )
+    while base:
         if base.hooks or base.person:
+            key = "person" if base.person else "hooks"
             yield (
                 f"the people of {model.start_year} are those whom the equations expect, without "
-                f"what the Python code in {'person' if base.person else 'hooks'} would have done "
+                f"what the Python code in {key} would have done "
                 f"since {base.start_year}; to keep that, start in {base.start_year}"
             )
         model = base
+        base = model.population.carried_from
 
 
-def _of_life_table(model: Model) -> Iterator[str]:
+def _life_table_warnings(model: Model) -> Iterator[str]:
+    if model.mortality.life_table is None:
+        return
     base = model.mortality.solved_on or model
-    if model.mortality.life_table is not None and (gap := staleness(base)):
+    gap = staleness(base)
+    if gap:
         yield (
             f"the table {base.mortality.never_user} is up to {gap:.1%} from what would meet "
             "mortality.life_table. It is kept, also in fits and draws, which is right if you have "
@@ -82,28 +112,38 @@ def _of_life_table(model: Model) -> Iterator[str]:
         )
 
 
-def _of_ranges(model: Model) -> Iterator[str]:
-    for name, (low, high) in model.break_even.items():
-        if not low <= (value := model.parameters[name]) <= high:
-            yield f"{name} is {value:g}, outside its range in break_even, {low:g} to {high:g}"
-
-
-def _of_presets(model: Model) -> Iterator[str]:
-    moves = {x.name: x.to.items() for x in model.transitions if x.probability != 0}
+def _preset_warnings(model: Model) -> Iterator[str]:
+    """A preset trait acts on the transition called cessation, but people may quit by others."""
+    changes = {
+        transition.name: set(transition.to.items())
+        for transition in model.transitions
+        if transition.probability != 0
+    }
+    if "cessation" not in changes:
+        return
+    ways_to_quit = [name for name in changes if changes[name] >= changes["cessation"]]
     for name, trait in model.traits.items():
-        ratios = trait.hazard_ratios
-        if not (trait.preset and "cessation" in ratios and "cessation" in moves):
+        if not (trait.preset and "cessation" in trait.hazard_ratios):
             continue
-        if missed := [x for x, to in moves.items() if to >= moves["cessation"] and x not in ratios]:
+        missed = [way for way in ways_to_quit if way not in trait.hazard_ratios]
+        if missed:
             yield (
                 f"{name} changes cessation, but not {' or '.join(missed)}, by which people also "
                 f"quit; give each a ratio in traits.{name}.hazard_ratios, or 1 for no effect"
             )
 
 
-def _of_traits(planner: Planner) -> Iterator[str]:
+def _parameter_range_warnings(model: Model) -> Iterator[str]:
+    for name, (low, high) in model.break_even.items():
+        value = model.parameters[name]
+        if not low <= value <= high:
+            yield f"{name} is {value:g}, outside its range in break_even, {low:g} to {high:g}"
+
+
+def _continuous_trait_warnings(planner: Planner) -> Iterator[str]:
+    """In the equations a few quadrature nodes stand for a continuous trait, perhaps too few."""
     traits = planner.entry.traits
-    if not len(traits):
+    if len(traits) == 0:
         return
     remedy = "microsim check measures the gap, and more nodes narrow it"
     for name in sorted(planner.thresholds.missed):
@@ -112,43 +152,67 @@ def _of_traits(planner: Planner) -> Iterator[str]:
             f"trait, so the equations and all that rests on them are approximate; {remedy}"
         )
     for index, name in enumerate(traits.names):
-        if (blur := planner.quadrature.blur[index]) > _MOST_BLUR:
+        excess_variance = planner.quadrature.blur[index]
+        if excess_variance > _MOST_EXCESS_VARIANCE:
             yield (
                 f"{name} differs so much between groups that the equations overstate its variance "
-                f"by {blur:.0%}; {remedy}"
+                f"by {excess_variance:.0%}; {remedy}"
             )
+
+        # A simulated person's traits are kept in single precision.
         recorded = np.unique(traits.recorded[:, index])
-        tied = np.intersect1d(
-            recorded[recorded.astype(np.float32) != recorded], planner.thresholds.values[index]
-        )
-        for value in tied[:1]:
+        changed_by_rounding = recorded[recorded.astype(np.float32) != recorded]
+        at_threshold = np.intersect1d(changed_by_rounding, planner.thresholds.values[index])
+        if len(at_threshold):
             yield (
-                f"some records have {name} = {value:g}, just at a rule's threshold, and rounding "
-                "may put a simulated person on either side; move the threshold a little"
+                f"some records have {name} = {at_threshold[0]:g}, just at a rule's threshold, and "
+                "rounding may put a simulated person on either side; move the threshold a little"
             )
 
 
-def _of_scenario(plan: Plan) -> Iterator[str]:
-    model, name = plan.model, f"scenario {plan.scenario!r}"
-    scenario, last = model.scenarios[plan.scenario], model.end_year - 1
-    starts = [float(x.start_year) for x in scenario.resolved_policies(model.parameters)]
+def _scenario_warnings(plan: Plan) -> Iterator[str]:
+    """A scenario may start too early or too late, or change nothing."""
+    model = plan.model
+    scenario = model.scenarios[plan.scenario]
+    name = f"scenario {plan.scenario!r}"
+    last_year = model.end_year - 1  # The year in which the last step begins.
+
+    policies = scenario.resolved_policies(model.parameters)
+    starts = [float(policy.start_year) for policy in policies]
     for start in starts:
         if start >= model.end_year:
-            yield f"{name} has a policy that starts in {start:g}, after the last step ({last})"
+            yield f"{name} has a policy that starts in {start:g}, after the last step ({last_year})"
         elif start < model.start_year:
             yield (
                 f"{name} has a policy that starts in {start:g}, but its people are the baseline's "
                 f"until {model.start_year}: what it did before then is left out"
             )
-    is_valued = model.valuation and (
-        scenario.parameters or plan.scenario in model.valuation.programme_costs
-    )
-    if plan.differs_from is None and not is_valued and max(starts, default=0) < model.end_year:
-        yield f"{name} changes no rate in {model.start_year}-{last}, so it is the baseline"
-    observed = model.observed.bands.get("year") if model.observed else None
-    surveyed = 0 if observed is None else observed[:, 0].max()
-    if plan.differs_from == model.start_year < surveyed:
+
+    starts_too_late = max(starts, default=0) >= model.end_year
+    if plan.differs_from is None and not (starts_too_late or _may_change_valuation(plan)):
+        yield f"{name} changes no rate in {model.start_year}-{last_year}, so it is the baseline"
+
+    last_survey = _last_survey_year(model)
+    if plan.differs_from == model.start_year and last_survey > model.start_year:
         yield (
             f"{name} differs from the baseline from {model.start_year}, so it also rewrites the "
-            f"years that were surveyed, to {surveyed}; for a change from a later year, use a policy"
+            f"years that were surveyed, to {last_survey}; for a change from a later year, use a "
+            "policy"
         )
+
+
+def _may_change_valuation(plan: Plan) -> bool:
+    """Whether a scenario may have other costs or utilities, even if it changes no rate."""
+    valuation = plan.model.valuation
+    if not valuation:
+        return False
+    scenario = plan.model.scenarios[plan.scenario]
+    return bool(scenario.parameters) or plan.scenario in valuation.programme_costs
+
+
+def _last_survey_year(model: Model) -> int:
+    """The year in which the last of the model's surveys began, or 0 if it has none."""
+    if not model.observed or "year" not in model.observed.bands:
+        return 0
+    first_years = model.observed.bands["year"][:, 0]
+    return int(first_years.max())

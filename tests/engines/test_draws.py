@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from microsim.engines.draws import HALF, Purpose, draw, keys, uniform
+from microsim.engines.draws import HALF_DRAW_RANGE, Purpose, draw, stream_keys, uniform
 
 N = 400_000
 PEOPLE = (np.arange(N) % 200) << 32 | np.arange(N) // 200  # 200 blocks of neighbours
@@ -10,8 +10,8 @@ SMALL = 1e-4  # The p-value below which a test fails.
 
 
 def halves(seed=0, replication=0, purpose=Purpose.STEP, year=2000, people=PEOPLE):
-    bits = draw(keys(seed, replication, purpose, year), people.view(np.uint64))
-    return np.array(divmod(bits, HALF)) / HALF
+    bits = draw(stream_keys(seed, replication, purpose, year), people.view(np.uint64))
+    return np.array(divmod(bits, HALF_DRAW_RANGE)) / HALF_DRAW_RANGE
 
 
 def uniformity(values):
@@ -42,9 +42,9 @@ def test_both_halves_are_uniform_and_independent():
 
 def test_one_persons_draws_are_uniform_over_years_replications_and_seeds():
     person = PEOPLE[:1]
-    years = uniform(keys(0, 0, Purpose.STEP, range(5000)), person)
-    replications = [uniform(keys(0, x, Purpose.STEP, 2000), person)[0] for x in range(5000)]
-    seeds = [uniform(keys(x, 0, Purpose.STEP, 2000), person)[0] for x in range(5000)]
+    years = uniform(stream_keys(0, 0, Purpose.STEP, range(5000)), person)
+    replications = [uniform(stream_keys(0, x, Purpose.STEP, 2000), person)[0] for x in range(5000)]
+    seeds = [uniform(stream_keys(x, 0, Purpose.STEP, 2000), person)[0] for x in range(5000)]
     assert min(map(uniformity, (years, replications, seeds))) > SMALL
 
 
@@ -66,7 +66,7 @@ def test_neighbouring_streams_are_independent(neighbour):
 
 
 def test_seed_and_replication_are_not_interchangeable():
-    found = {int(keys(s, r, p, 0)[0]) for s in range(30) for r in range(30) for p in Purpose}
+    found = {int(stream_keys(s, r, p, 0)[0]) for s in range(30) for r in range(30) for p in Purpose}
     assert len(found) == 30 * 30 * len(Purpose)
 
 
@@ -76,3 +76,9 @@ def test_these_tests_catch_planted_faults():
     assert independence(values, np.where(np.arange(N) % 50, others, values)) < SMALL
     unmixed = (PEOPLE.view(np.uint64) * np.uint64(0x9E3779B97F4A7C15)) / 2**64
     assert independence(unmixed[:-200], unmixed[200:]) < SMALL
+
+
+def test_a_uniform_number_is_the_middle_of_the_interval_given_by_the_top_52_bits():
+    first_output = 6457827717110365317
+    wanted = (first_output // 2**12 + 0.5) / 2**52
+    assert uniform(np.uint64(1234567), np.array([1])).tolist() == [wanted]

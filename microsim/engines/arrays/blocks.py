@@ -1,187 +1,135 @@
-"""How the `arrays` engine keeps its people, and how they join and leave.
+"""How the `arrays` engine stores its people and their states.
 
-People lie in blocks of one sex and birth year, so a block shares one row of rates. Small
-replications share their blocks. No counter ticks: a person keeps the state that their last event
-left them in, and when that was.
+A *block* is the people of one sex and year of birth, who therefore share a row of rates. Each
+person has a *place* in the columns, and a block's living people are in consecutive places. Small
+replications share their blocks. A person's *row* is their position in the order of entry. It never
+changes, whereas their place does.
 
-The state is kept as `state + kind * states`, so that screening can tell three kinds of people apart
-by comparisons alone. A kind changes the speed, and never a result.
+Counters, such as the years since quitting, are not advanced each year. A person keeps the state in
+which their last event left them, and the step at which that was. `state_at` gives their state now.
+
+That state is *packed* as `state + tier * number of states`. The *tier* says how likely the person
+is to have an event, so that screening can choose their limits by comparing one number. A tier
+changes the speed, and never a result.
+
+Throughout the kernel, indices are cast to unsigned types. That spares Numba a test for negative
+ones, and saves 2-7% of a run.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from microsim.engines.arrays.bits import two_draws
-from microsim.engines.compiling import compiled, inlined
-from microsim.engines.draws import GOLDEN, HALF
-from microsim.engines.histories import EMIGRATED
-from microsim.ndarrays import Array, Floats, Ints
+from microsim.engines import identities
+from microsim.engines.compiling import inlined
+from microsim.engines.draws import GOLDEN_GAMMA
+from microsim.ndarrays import Array, Bools, Ints
 
-# Users have a high rate of events, and others a low one. No screen passes the few whose traits are
-# unusual.
-LOW_RATE, HIGH_RATE, UNUSUAL = range(3)
+Index = int | np.integer  # Compiled code indexes with integers of several sizes.
+
+# The tiers.
+LOW_RATE = 0  # People who use no product, and whose rules read no continuous trait.
+HIGH_RATE = 1  # Users, and anyone whose transitions or excess risk read a continuous trait.
+UNUSUAL = 2  # The few whose traits are so extreme that no upper bound holds for them.
+
+_block_number = inlined(identities.block_number)
 
 
-class People(NamedTuple):
-    start: Ints  # [block] its first place
-    size: Ints  # [block] how many are alive in it
-    admitted: Ints  # [block] how many have ever been
-    present: Array  # [block, state, replication] how many are in each state
-    tag: Array  # [place]
-    state: Array  # [place] after their last event
+class PeopleColumns(NamedTuple):
+    """Everyone in a simulation. A column that the simulation does not need is empty."""
+
+    first_place: Ints  # [block]
+    alive: Ints  # [block] how many people are in it now
+    admitted: Ints  # [block] how many have ever been in it
+    in_state: Array  # [block, state, replication] how many people are in each state now
+
+    tag: Array  # [place] the low 32 bits of the identity, whose high bits are the block
+    packed_state: Array  # [place] after the person's last event
     since: Array  # [place] the step at which they were in that state
-    replication: Array  # [place], or empty if there is only one
-    row: Array  # [place], or empty if there are no traits or histories to find
-    serial: Array  # [row] the order of entry into the block, or empty if there are no hooks
-    traits: Array  # [row, trait]
-    moved: Array  # [row] for the histories, or empty
-    ended: Array  # [row] likewise
+    replication: Array  # [place] needed if there are several
+    row: Array  # [place] needed if there are traits, hooks or histories
+
+    serial: Array  # [row] the person's position in the block's order of entry, needed by hooks
+    traits: Array  # [row, trait] the continuous traits, and then each hook's multiplier
+    moved: Array  # [row] for histories: 1 + the transition taken in this step, or 0
+    ended: Array  # [row] for histories: the way out taken in this step, or 0
 
 
 class StateTables(NamedTuple):
-    later: Array  # [years, kept state] the state after so many quiet years, or more
-    group: Array  # [state]
-    exits: Array  # [state, exit] the transition
+    """What the kernel looks up about states. A *column* is a probability's place in the rates."""
+
+    # [years, packed state] The state after so many years without an event. The last row serves for
+    # any longer time, as the counters have then stopped.
+    after_quiet_years: Array
+    group: Array  # [state] where its people are counted: the state without its counters
+    tier: Array  # [state] LOW_RATE or HIGH_RATE, which years without an event do not change
+
+    transition: Array  # [state, exit] the transition that each exit from a state is, or -1
     exit_column: Array  # [state, exit]
-    target: Array  # [age class, state, exit]
-    age_class: Array  # [age]
+    target: Array  # [age class, state, exit] the state to which the exit leads
+    age_class: Array  # [age] There are several only if states remember an age.
+
     death_column: Array  # [state]
-    never_column: Array  # [state]
-    function: Array  # [column] 0 unless it reads a trait
-    own_excess: Array  # [state] whether its excess risk of death reads a trait
-    kind: Array  # [state] low or high rate, which quiet years do not change
-    death_first: bool
+    never_column: Array  # [state] for a never user who is otherwise alike
+    excess_reads_traits: Bools  # [state] whether the gap between those two differs by person
+    death_first: bool  # Whether people face death before they change state.
+
+    function: Array  # [column] the trait function to apply, or 0 if it holds a plain probability
 
 
 @inlined
 def blocks_aged(step: int, sex: int, age: int, max_age: int) -> range:
-    """The block of that age, and at the last age all the older ones too."""
-    youngest = (step - age + max_age) * 2 + sex
-    return range(sex if age == max_age else youngest, youngest + 1, 2)
+    """The block of this sex and age. At the last age, all the older blocks too."""
+    block = _block_number(step, sex, age, max_age)
+    # The sexes' blocks alternate, and the oldest two are numbered 0 and 1.
+    oldest_block = sex if age == max_age else block
+    return range(oldest_block, block + 1, 2)
 
 
 @inlined
-def offset_of(block: int) -> np.uint64:
-    """Added to a key, it makes a tag draw what the whole identity would."""
-    return (np.uint64(block) << np.uint64(32)) * GOLDEN
+def key_offset(block: int) -> np.uint64:
+    """What to add to a stream's key, so that a tag draws what the whole identity would."""
+    return (np.uint64(block) << np.uint64(identities.TAG_BITS)) * GOLDEN_GAMMA
 
 
 @inlined
-def replication_of(people: People, place: Any) -> Any:
-    return people.replication[place] if len(people.replication) else np.uint8(0)
+def identity_at(people: PeopleColumns, block: int, place: Index) -> int:
+    return block << identities.TAG_BITS | people.tag[place]
 
 
 @inlined
-def remove(people: People, block: int, place: Any, way: int) -> None:
-    """Fill the place with the last person of the block."""
-    people.size[block] -= 1
-    last = np.uint64(people.start[block] + people.size[block])
-    people.tag[place], people.state[place] = people.tag[last], people.state[last]
+def replication_at(people: PeopleColumns, place: Index) -> Index:
+    if len(people.replication) == 0:
+        return np.uint8(0)
+    return people.replication[place]
+
+
+@inlined
+def state_at(people: PeopleColumns, place: Index, step: int, tables: StateTables) -> Index:
+    """The state of the person in this place at a step, if they have no event before then."""
+    quiet_years = min(step - people.since[place], len(tables.after_quiet_years) - 1)
+    return np.uint32(tables.after_quiet_years[np.uint64(quiet_years), people.packed_state[place]])
+
+
+@inlined
+def pack_state(state: Index, is_unusual: bool, tables: StateTables) -> Index:
+    tier = UNUSUAL if is_unusual else int(tables.tier[state])
+    state_count = len(tables.tier)
+    return state + tier * state_count
+
+
+@inlined
+def remove_person(people: PeopleColumns, block: int, place: Index, way_out: int) -> None:
+    """Remove someone, and move the last person of the block into their place."""
+    if len(people.ended):
+        people.ended[people.row[place]] = way_out
+
+    people.alive[block] -= 1
+    last = np.uint64(people.first_place[block] + people.alive[block])
+    people.tag[place] = people.tag[last]
+    people.packed_state[place] = people.packed_state[last]
     people.since[place] = people.since[last]
     if len(people.replication):
         people.replication[place] = people.replication[last]
-    if len(people.ended):
-        people.ended[people.row[place]] = way
     if len(people.row):
         people.row[place] = people.row[last]
-
-
-@inlined
-def as_kept(state: int, unusual: bool, chain: StateTables) -> int:
-    kind = UNUSUAL if unusual else int(chain.kind[state])
-    return state + kind * len(chain.kind)
-
-
-@inlined
-def state_of(people: People, place: Any, step: int, later: Array) -> Any:
-    years = min(step - people.since[place], len(later) - 1)
-    return later[np.uint64(years), people.state[place]]
-
-
-@compiled
-def emigrate(
-    step: int,
-    keys: Array,  # [replication]
-    leaving: Floats,  # [sex, age, emigration group] probabilities
-    emigration_group: Ints,  # [state]
-    people: People,
-    chain: StateTables,
-    population: Ints,  # [sex, age, group, replication]
-) -> None:
-    max_age = leaving.shape[1] - 1
-    for sex, age in np.ndindex(leaving.shape[:2]):
-        if sum(leaving[sex, age]) == 0:
-            continue
-        for block in blocks_aged(step, sex, age, max_age):
-            first = people.start[block]
-            for place in range(first + people.size[block] - 1, first - 1, -1):
-                state = state_of(people, place, step, chain.later)
-                own = replication_of(people, place)
-                chance, _ = two_draws(keys[own] + offset_of(block), people.tag[place])
-                if chance < leaving[sex, age, emigration_group[state]] * HALF:
-                    people.present[block, state, own] -= 1
-                    population[sex, age, chain.group[state], own] -= 1
-                    remove(people, block, place, EMIGRATED)
-
-
-@compiled
-def admit(
-    first_identity: Ints,  # [run]
-    states: Ints,  # [run]
-    numbers: Ints,  # [run]
-    replications: Ints,  # [run]
-    row: int,  # the first person's
-    step: int,
-    usual: Floats,  # [trait, (least, greatest)], or empty if no rule reads one
-    people: People,
-    chain: StateTables,
-    population: Ints,  # [sex, age, group, replication]
-) -> None:
-    max_age = population.shape[1] - 1
-    for run in range(len(numbers)):
-        block, state, number = first_identity[run] >> 32, states[run], numbers[run]
-        first = people.start[block] + people.size[block]
-        tags, kept = people.tag[first : first + number], people.state[first : first + number]
-        since, rows = people.since[first : first + number], people.row[first : first + number]
-        first_tag, own = np.uint32(first_identity[run]), as_kept(state, False, chain)
-        for index in range(number):
-            tags[index], kept[index], since[index] = first_tag + index, own, step
-        own_replication = people.replication[first : first + number]
-        for index in range(len(own_replication)):
-            own_replication[index] = replications[run]
-        for index in range(len(rows)):
-            rows[index] = row + index
-            for trait in range(len(usual)):
-                if not usual[trait, 0] <= people.traits[row + index, trait] <= usual[trait, 1]:
-                    kept[index] = as_kept(state, True, chain)
-        serials = people.serial[row : row + number]
-        for index in range(len(serials)):
-            serials[index] = people.admitted[block] + index
-        row += number
-        people.admitted[block] += number
-        people.size[block] += number
-        people.present[block, state, replications[run]] += number
-        age = min(step + max_age - (block >> 1), max_age)
-        population[block & 1, age, chain.group[state], replications[run]] += number
-
-
-@compiled
-def list_living(step: int, people: People, later: Array, space: Array, found: Any) -> None:
-    """Fill in each living person's identity, state and row, in order of identity.
-
-    In a block that is the order of entry. `space` is zeros, as long as the largest block, and is
-    left so. The arrays in `found` have one place to spare.
-    """
-    identity, state, row = found
-    listed = 0
-    for block in range(len(people.size)):
-        first = people.start[block]
-        for place in range(first, first + people.size[block]):
-            space[people.serial[people.row[place]]] = 1 + place - first
-        for serial in range(people.admitted[block] * (people.size[block] > 0)):
-            at = np.uint64(first + max(space[serial], 1) - 1)
-            identity[listed] = block << 32 | people.tag[at]
-            state[listed], row[listed] = state_of(people, at, step, later), people.row[at]
-            listed += space[serial] > 0  # With no branch to mispredict, the dead are written over.
-            space[serial] = 0

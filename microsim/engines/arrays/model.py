@@ -1,158 +1,251 @@
-"""The Mesa model whose people are columns, stepped by a compiled kernel."""
+"""The Mesa model whose people are columns, stepped by a compiled kernel.
+
+A *block* is the people of one sex and year of birth, who are in consecutive *places* of the
+columns. A person's *row* is their position in the order of entry. A *step* is a year, counted from
+the model's first. The *tallies* count people by [measure, year, sex, age, group, replication].
+"""
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
-from typing import Any, Self
 
 import numpy as np
 
-from microsim.engines.arrays import blocks, kernel
+from microsim.engines import identities
+from microsim.engines.arrays import kernel, membership
+from microsim.engines.arrays.blocks import PeopleColumns
 from microsim.engines.arrays.prepared import prepared
-from microsim.engines.arrays.screening import Scratch, new_scratch
+from microsim.engines.arrays.workspace import Scratch, new_scratch
+from microsim.engines.batches import EntrantBatch
+from microsim.engines.compartment import POPULATION
 from microsim.engines.histories import TOO_OLD
-from microsim.engines.options import Options, kept_types, most_parted
+from microsim.engines.living import LivingPeople
+from microsim.engines.options import kept_types, most_divergences
 from microsim.engines.plan import Plan
-from microsim.engines.sampling import Batch
 from microsim.engines.simulation import Simulation
 from microsim.model.limits import cores
-from microsim.ndarrays import Array, Floats, Ints
+from microsim.ndarrays import Array, Floats
+from microsim.tables import SEXES
 
 _PEOPLE_TO_REPAY_A_THREAD = 500_000  # With fewer, handing over the work costs what it saves.
-_FEWEST_PER_THREAD = 50_000  # Even if more threads are asked for.
+_FEWEST_PEOPLE_PER_THREAD = 50_000  # This holds even if more threads are asked for.
 _TASKS_PER_THREAD = 6
 
 
 class ArrayModel(Simulation):
-    """A Mesa model of one replication of one scenario, with people held as columns."""
+    """A Mesa model of one replication of one scenario, with people held as columns.
+
+    A step is a year. With the same seed it gives the same lives as `AgentModel`, much faster, but
+    it has no agents. Use `people` to see who is alive.
+
+    Args:
+        model: The model to simulate.
+        scenario: The name of the scenario.
+        people: The number of people at the start, or "all" for one for each real person. The
+            default is 100,000, or fewer if births far outnumber them.
+        replication: The number of the replication. Each has its own random numbers.
+        sampling: How to draw the first people: "stratified" or "random".
+        threads: The most threads to use, which changes no result. The default is one for each
+            500,000 people, up to the number of cores.
+        histories: Whether to record each person's life.
+        collect: Whether to gather the year, the population and each product's adult prevalence in
+            `datacollector`, at the start and after each step.
+        rng: Mesa's name for the seed, which is used if there is no `seed`.
+        **keys: The `seed`, without which a fresh one is taken. Any other keyword sets the model's
+            parameter of that name, so that `mesa.batch_run` can sweep it.
+
+    Attributes:
+        year: The year that the next step will simulate.
+        weight: The number of real people whom each person stands for.
+
+    Example:
+        >>> import microsim
+        >>> model = microsim.load_model("us").replace(end_year=2020)
+        >>> simulation = microsim.ArrayModel(model, people=1_000, seed=1)
+        >>> simulation.run_model()
+        >>> list(simulation.datacollector.get_model_vars_dataframe())
+        ['year', 'population', 'cigarettes']
+    """
 
     engine = "arrays"
-    _others: Sequence[Plan] = ()
-
-    @classmethod
-    def _of_many(
-        cls,
-        plans: Sequence[Plan],
-        options: Options,
-        replications: Sequence[int],
-        sample: Any = None,
-    ) -> Self:
-        """Several replications of the first plan. It notes whose lives the others may change."""
-        self = cls.__new__(cls)
-        self._others = plans[1:]
-        self._begin(plans[0], options, replications, sample)
-        return self
+    # Scenarios that share these lives. The kernel reports whose lives may diverge in them.
+    _other_plans: Sequence[Plan] = ()
 
     def _prepare(self) -> None:
-        model, states, sample = self.description, self.plan.states, self._sample
-        self._prepared, replications = prepared(self.plan), self._tallies.shape[-1]
-        self._chain, (state_type, step_type) = self._prepared.chain, kept_types(self.plan)
-        self._people = blocks.People(
-            start=sample.block_sizes.cumsum() - sample.block_sizes,
-            size=np.zeros_like(sample.block_sizes),
-            admitted=np.zeros_like(sample.block_sizes),
-            present=np.zeros((len(sample.block_sizes), len(states), replications), np.int32),
-            tag=np.empty(sample.size, np.uint32),
-            state=np.empty(sample.size, state_type),
-            since=np.empty(sample.size, step_type),
-            replication=np.empty(sample.size * (replications > 1), np.uint8),
-            row=np.empty(sample.size * bool(self.recorder or sample.traits.shape[1]), np.uint32),
-            serial=np.empty(sample.size * bool(model.hooks), np.uint32),
-            traits=sample.traits,
-            moved=self.recorder.moved if self.recorder else np.empty(0, np.int16),
-            ended=self.recorder.ended if self.recorder else np.empty(0, np.int8),
-        )
-        wanted = self.threads or min(cores(), sample.size // _PEOPLE_TO_REPAY_A_THREAD)
-        self._threads = max(1, min(wanted, sample.size // _FEWEST_PER_THREAD))
-        self._pool = ThreadPoolExecutor(self._threads) if self._threads > 1 else None
-        # [step][person, (identity, state, replication, row)], or None once there are too many
-        self._parted: list[Ints] | None = []
-        self._room = most_parted(sample.size) * bool(self._others)
-        rates = self.plan.rates
-        width, traits = max(x.width for x in rates.cells), sample.traits.shape[1]
-        sizes = len(states), len(rates.function), width, traits
-        tasks = _TASKS_PER_THREAD * self._threads if self._pool else 1
-        self._scratch = [new_scratch(*sizes, self._room // self._threads) for _ in range(tasks)]
+        self._prepared = prepared(self.plan)
+        self._people = self._empty_columns()
 
-    def _admit(self, batch: Batch, step: int) -> None:
-        runs = batch.first_identity, batch.state, batch.number, batch.replication
-        into = self._people, self._chain, self._tallies[0, step]
-        blocks.admit(*runs, batch.rows.start, step, self._prepared.usual, *into)
+        people = self._sample.size
+        wanted_threads = self.threads or min(cores(), people // _PEOPLE_TO_REPAY_A_THREAD)
+        threads = max(1, min(wanted_threads, people // _FEWEST_PEOPLE_PER_THREAD))
+        self._pool = ThreadPoolExecutor(threads) if threads > 1 else None
+        tasks = _TASKS_PER_THREAD * threads if threads > 1 else 1
+        self._scratches = [self._new_scratch(threads) for _ in range(tasks)]
+
+    def _empty_columns(self) -> PeopleColumns:
+        """Room for everyone who will ever enter."""
+        sample = self._sample
+        recorder = self.recorder
+        block_count = len(sample.block_sizes)
+        replications = self._tallies.shape[-1]
+        types = kept_types(self.plan)
+        needs_rows = recorder is not None or sample.traits.shape[1] > 0
+        return PeopleColumns(
+            first_place=sample.block_sizes.cumsum() - sample.block_sizes,
+            alive=np.zeros(block_count, np.int64),
+            admitted=np.zeros(block_count, np.int64),
+            in_state=np.zeros((block_count, len(self.plan.states), replications), np.int32),
+            tag=np.empty(sample.size, np.uint32),
+            packed_state=np.empty(sample.size, types.packed_state),
+            since=np.empty(sample.size, types.step),
+            replication=np.empty(sample.size if replications > 1 else 0, np.uint8),
+            row=np.empty(sample.size if needs_rows else 0, np.uint32),
+            serial=np.empty(sample.size if self.description.hooks else 0, np.uint32),
+            traits=sample.traits,
+            moved=recorder.moved if recorder else np.empty(0, np.int16),
+            ended=recorder.ended if recorder else np.empty(0, np.int8),
+        )
+
+    def _new_scratch(self, threads: int) -> Scratch:
+        rates = self.plan.rates
+        divergences = most_divergences(self._sample.size) if self._other_plans else 0
+        return new_scratch(
+            states=len(self.plan.states),
+            columns=len(rates.function),
+            most_coefficients=max(cells.width for cells in rates.cells),
+            traits=self._sample.traits.shape[1],
+            divergences=divergences // threads,
+        )
+
+    def _admit(self, batch: EntrantBatch, step: int) -> None:
+        membership.admit(
+            batch.first_identity,
+            batch.size,
+            batch.state,
+            batch.replication,
+            batch.rows.start,
+            step,
+            self._prepared.usual_ranges,
+            self._people,
+            self._prepared.tables,
+            self._tallies[POPULATION, step],
+        )
 
     def _live(self, step: int, keys: Array) -> None:
-        model, rates = self.description, self.plan.rates.values(step)
-        others = [x for x in self._others if x.rates.values(step).tobytes() != rates.tobytes()]
-        bounds = self._prepared.upper_bounds(step, self._hook_ranges)
-        for plan in others:
-            bounds = np.maximum(bounds, prepared(plan).upper_bounds(step, ()))
-        theirs = np.reshape([x.rates.values(step) for x in others], (-1, *rates.shape))
-        year = kernel.Year(step, keys, rates, bounds, theirs)
-        shared = year, self._prepared.rules, self._people, self._chain, self._tallies
+        year = self._year_rates(step, keys)
 
-        def work(ages: tuple[int, int], scratch: Scratch) -> int:
-            return kernel.live(*ages, *shared, scratch)
+        def step_ages(ages: range, scratch: Scratch) -> bool:
+            return kernel.step_ages(
+                ages[0],
+                ages[-1],
+                year,
+                self._prepared.functions,
+                self._people,
+                self._prepared.tables,
+                self._tallies,
+                scratch,
+            )
 
         if self._pool:
-            faults = list(self._pool.map(work, self._share_out(step), self._scratch))
+            succeeded = list(self._pool.map(step_ages, self._ages_of_tasks(step), self._scratches))
         else:
-            faults = [work((0, model.max_age), self._scratch[0])]
-        for cell, scratch in zip(faults, self._scratch, strict=False):
-            if cell >= 0:
-                self._refuse(cell % 2, cell // 2, *scratch.fault)
-        if self._others:
-            self._gather_partings()
-        if model.oldest == "exit":
-            self._leave_at_last_age(step)
+            succeeded = [step_ages(range(self.description.max_age + 1), self._scratches[0])]
+        if not all(succeeded):
+            failed_task = succeeded.index(False)
+            fault = self._scratches[failed_task].fault[0]
+            self._refuse(int(fault["sex"]), int(fault["age"]), fault["state"], fault["row"])
 
-    def _gather_partings(self) -> None:
-        self._room -= sum(int(x.partings[0]) for x in self._scratch)
-        overflows = any(x.partings[0] > len(x.parted) for x in self._scratch)
-        if self._parted is None or self._room < 0 or overflows:
-            self._parted, self._others = None, ()
-            return
-        self._parted.append(np.vstack([x.parted[: x.partings[0]] for x in self._scratch]))
-        for scratch in self._scratch:
-            scratch.partings[0] = 0
+        if self.description.oldest == "exit":
+            self._remove_oldest(step)
 
-    def _share_out(self, step: int) -> list[tuple[int, int]]:
-        """Runs of ages of about equal work. The last two, whose survivors meet, go together."""
-        present = self._tally[0, step].sum(axis=(0, 2))[:-1].cumsum()
-        cuts = present.searchsorted(np.linspace(0, present[-1], len(self._scratch), endpoint=False))
-        firsts = [0, *np.unique(cuts[cuts > 0]).tolist(), len(present) + 1]
+    def _year_rates(self, step: int, keys: Array) -> kernel.YearRates:
+        rates = self.plan.rates.values(step)
+        bounds = self._prepared.upper_bounds(step, self._hook_ranges)
+
+        # Bytes are compared so that NaN, which marks a missing rate, is equal to itself.
+        differing_plans = [
+            plan
+            for plan in self._other_plans
+            if plan.rates.values(step).tobytes() != rates.tobytes()
+        ]
+        sexes, ages, columns = rates.shape
+        other_scenarios = np.empty((sexes, ages, len(differing_plans), columns))
+        for index, plan in enumerate(differing_plans):
+            other_scenarios[:, :, index] = plan.rates.values(step)
+            # Screening must also flag anyone who would have an event in the other scenario.
+            bounds = np.maximum(bounds, prepared(plan).upper_bounds(step, self._hook_ranges))
+        return kernel.YearRates(step, keys, rates, bounds, other_scenarios)
+
+    def _ages_of_tasks(self, step: int) -> list[range]:
+        """Ranges of ages with about equal numbers of people, for threads to take in turn."""
+        people_by_age = self._tally[POPULATION, step].sum(axis=(0, 2))
+        # The survivors of the last two ages are counted in the same place, so they are never split.
+        cumulative = people_by_age[:-1].cumsum()
+        targets = np.linspace(0, cumulative[-1], len(self._scratches), endpoint=False)
+        cuts = cumulative.searchsorted(targets)
+        edges = [0, *np.unique(cuts[cuts > 0]).tolist(), len(people_by_age)]
+        tasks = [range(start, stop) for start, stop in pairwise(edges)]
         # The old have most events, so they go first and the threads finish together.
-        return [(first, following - 1) for first, following in pairwise(firsts)][::-1]
+        return tasks[::-1]
 
-    def _leave_at_last_age(self, step: int) -> None:
-        """Where the last age is not open, its survivors go."""
+    def _remove_oldest(self, step: int) -> None:
+        """Remove those who have just survived the last age, in a model where it is not open."""
         people = self._people
-        for sex, block in enumerate((2 * step, 2 * step + 1)):
-            groups = self._tallies[0, step + 1, sex, -1]
-            np.subtract.at(groups, self._chain.group, people.present[block].astype(np.int64))
+        max_age = self.description.max_age
+        for sex in range(len(SEXES)):
+            block = identities.block_number(step, sex, max_age, max_age)
+            population = self._tallies[POPULATION, step + 1, sex, max_age]  # [group, replication]
+            leavers = people.in_state[block].astype(np.int64)  # [state, replication]
+            np.subtract.at(population, self._prepared.tables.group, leavers)
             if self.recorder:
-                first = people.start[block]
-                self.recorder.ended[people.row[first : first + people.size[block]]] = TOO_OLD
-            people.size[block] = 0
+                first = people.first_place[block]
+                rows = people.row[first : first + people.alive[block]]
+                self.recorder.ended[rows] = TOO_OLD
+            people.alive[block] = 0
 
-    def _emigrate(self, step: int, keys: Array, leaving: Floats) -> None:
-        groups, population = self.plan.entry.emigration_group, self._tallies[0, step]
-        blocks.emigrate(step, keys, leaving, groups, self._people, self._chain, population)
-
-    def _living(self) -> tuple[Ints, Array, Array]:
-        people, later, step = (
+    def _emigrate(self, step: int, keys: Array, probability: Floats) -> None:
+        membership.emigrate(
+            step,
+            keys,
+            probability,
+            self.plan.entry.emigration_group,
             self._people,
-            self._chain.later,
-            self.year - self.description.start_year,
+            self._prepared.tables,
+            self._tallies[POPULATION, step],
         )
-        if len(people.serial):  # Hooks ask every year, and so cannot wait for a sort.
-            found = tuple(np.empty(people.size.sum() + 1, np.int64) for _ in range(3))
-            blocks.list_living(
-                step, people, later, np.zeros(people.admitted.max(), np.int64), found
-            )
-            return found[0][:-1], found[1][:-1], found[2][:-1]
-        block = np.arange(len(people.size)).repeat(people.size)
-        place = np.arange(len(block)) + (people.start - people.size.cumsum() + people.size)[block]
-        identity = block << 32 | people.tag[place]
-        place = place[order := identity.argsort()]
-        years = np.minimum(step - people.since[place].astype(np.int64), len(later) - 1)
-        row = people.row[place] if len(people.row) else place
-        return identity[order], later[years, people.state[place]], row
+
+    def _living(self) -> LivingPeople:
+        step = self.year - self.description.start_year
+        if len(self._people.serial):  # Hooks ask every year, and a sort would be too slow for them.
+            return self._living_by_serial(step)
+        return self._living_by_sorting(step)
+
+    def _living_by_serial(self, step: int) -> LivingPeople:
+        people = self._people
+        count = people.alive.sum()
+        living = LivingPeople(
+            identity=np.empty(count, np.int64),
+            state=np.empty(count, np.int64),
+            row=np.empty(count, np.int64),
+        )
+        space = np.full(people.admitted.max(), -1, np.int64)
+        membership.list_living(step, people, self._prepared.tables, space, living)
+        return living
+
+    def _living_by_sorting(self, step: int) -> LivingPeople:
+        people = self._people
+        block = np.arange(len(people.alive)).repeat(people.alive)  # [person]
+        in_earlier_blocks = people.alive.cumsum() - people.alive
+        position_in_block = np.arange(len(block)) - in_earlier_blocks[block]
+        place = people.first_place[block] + position_in_block
+        identity = block << identities.TAG_BITS | people.tag[place]
+        order = identity.argsort()
+        place = place[order]
+
+        # A person's stored state is that after their last event, so advance its counters.
+        after_quiet_years = self._prepared.tables.after_quiet_years
+        quiet_years = step - people.since[place].astype(np.int64)
+        quiet_years = np.minimum(quiet_years, len(after_quiet_years) - 1)
+        state = after_quiet_years[quiet_years, people.packed_state[place]]
+        row = people.row[place] if len(people.row) else place  # Without rows, none is looked up.
+        return LivingPeople(identity[order], state, row)

@@ -1,79 +1,120 @@
-"""What the kernel needs of a plan, made once for all its replications."""
+"""What the kernel needs of a plan, made once for all its replications.
 
-from collections.abc import Sequence
-from typing import Any
+A *plan* is one scenario of a model, as checked lookup arrays. A *column* is a probability's place
+in the rates. If a rule reads a continuous trait, a *trait function* gives each person's own value.
+"""
+
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from microsim.engines.arrays import blocks
-from microsim.engines.arrays.compiled_functions import compile_functions
+from microsim.engines.arrays.blocks import HIGH_RATE, LOW_RATE, UNUSUAL, StateTables
+from microsim.engines.arrays.compiled_functions import CompiledFunctions, compile_functions
 from microsim.engines.arrays.upper_bounds import upper_bounds, usual_ranges
 from microsim.engines.options import kept_types
 from microsim.engines.plan import Plan
 from microsim.lookup.states import CURRENT
-from microsim.ndarrays import Array, Floats
+from microsim.ndarrays import Array, Bools, Floats
 
 
-class Prepared:
+class PreparedPlan:
+    """A plan in the kernel's terms.
+
+    Attributes:
+        tables: What the kernel looks up about states.
+        functions: The compiled trait functions, or None if no rule reads a trait.
+        usual_ranges: [trait, (least, greatest)] for most people, or empty if no rule reads a trait.
+    """
+
     def __init__(self, plan: Plan) -> None:
-        self._rates = rates = plan.rates
-        self.chain, self.rules, self.usual = _chain(plan), None, np.empty((0, 2))
-        self._bounds: dict[int, Floats] = {}
-        if rates.function.any():
-            own = self.chain.own_excess
-            risks = np.unique(rates.function[[rates.death_column[own], rates.never_column[own]]])
-            compiled = compile_functions(tuple(rates.functions), tuple(risks.tolist()))
-            self._compiled, self.rules = compiled, tuple(x.ctypes for x in compiled)
-            self.usual = usual_ranges(plan.entry.traits)
+        rates = plan.rates
+        self._rates = rates
+        self._bounds_by_step: dict[int, Floats] = {}
+        self.tables = _state_tables(plan)
+        self.functions: CompiledFunctions | None = None
+        self.usual_ranges = np.empty((0, 2))
+        if not rates.function.any():
+            return
 
-    def upper_bounds(self, step: int, hook_ranges: Sequence[Any]) -> Floats:
-        """[sex, age, column]"""
-        values = self._rates.values(step)
-        if self.rules is None:
-            return values
-        if hook_ranges:
-            return upper_bounds(self._rates, values, [*self.usual, *np.array(hook_ranges, float)])
-        if step not in self._bounds:
-            self._bounds[step] = upper_bounds(self._rates, values, list(self.usual))
-        return self._bounds[step]
+        at_excess = self.tables.excess_reads_traits
+        risk_columns = np.append(rates.death_column[at_excess], rates.never_column[at_excess])
+        risk_indices = np.unique(rates.function[risk_columns]).tolist()
+        self._library = compile_functions(tuple(rates.functions), tuple(risk_indices))
+        self.functions = self._library.pointers
+        self.usual_ranges = usual_ranges(plan.entry.traits)
+
+    def upper_bounds(self, step: int, hook_ranges: Floats) -> Floats:
+        """The most that each probability can be for usual traits: [sex, age, column].
+
+        `hook_ranges` is [hook, (least, greatest)] of the multipliers that hooks give this year.
+        """
+        if self.functions is None:
+            return self._rates.values(step)
+        if len(hook_ranges):  # They differ between replications, so these bounds are not kept.
+            return upper_bounds(self._rates, step, np.vstack([self.usual_ranges, hook_ranges]))
+        if step not in self._bounds_by_step:
+            self._bounds_by_step[step] = upper_bounds(self._rates, step, self.usual_ranges)
+        return self._bounds_by_step[step]
 
 
-_known: WeakKeyDictionary[Plan, Prepared] = WeakKeyDictionary()
+_prepared_plans: WeakKeyDictionary[Plan, PreparedPlan] = WeakKeyDictionary()
 
 
-def prepared(plan: Plan) -> Prepared:
-    if plan not in _known:
-        _known[plan] = Prepared(plan)
-    return _known[plan]
+def prepared(plan: Plan) -> PreparedPlan:
+    """A plan in the kernel's terms. It is kept for as long as the plan is."""
+    if plan not in _prepared_plans:
+        _prepared_plans[plan] = PreparedPlan(plan)
+    return _prepared_plans[plan]
 
 
-def _chain(plan: Plan) -> blocks.StateTables:
-    """A plan's arrays as the kernel wants them. Unsigned indices spare it a test of their sign."""
-    states, rates = plan.states, plan.rates
-    kinds = 1 + (blocks.UNUSUAL if rates.function.any() else blocks.HIGH_RATE)
-    state_type = kept_types(plan)[0]
-    stay: Array = states.stay.astype(state_type)
-    later = [np.arange(len(states), dtype=state_type), stay]
-    while len(later) <= plan.model.steps and (later[-1] != later[-2]).any():
-        later.append(stay[later[-1]])
-
-    using = np.any([states.batch[name] == CURRENT for name in plan.model.products], axis=0)
-    risks = rates.function[rates.death_column] + rates.function[rates.never_column]
-    own_excess = (risks > 0) & (rates.death_column != rates.never_column)
-    chosen = using | own_excess | rates.function[rates.exit_column].any(axis=1)
-    high_rate = np.isin(states.group, states.group[chosen])
-    return blocks.StateTables(
-        later=np.tile(later, kinds),
+def _state_tables(plan: Plan) -> StateTables:
+    """A plan's arrays, with unsigned indices, which spare the kernel a test of their sign."""
+    states = plan.states
+    rates = plan.rates
+    death_reads_traits = rates.function[rates.death_column] != 0
+    never_user_death_reads_traits = rates.function[rates.never_column] != 0
+    has_excess = rates.death_column != rates.never_column
+    excess_reads_traits = has_excess & (death_reads_traits | never_user_death_reads_traits)
+    return StateTables(
+        after_quiet_years=_states_after_quiet_years(plan),
         group=states.group.astype(np.uint32),
-        exits=states.exits,
+        tier=_tiers(plan, excess_reads_traits),
+        transition=states.exits,
         exit_column=rates.exit_column.view(np.uint32),
         target=states.target.view(np.uint32),
         age_class=states.age_class.astype(np.uint32),
         death_column=rates.death_column.view(np.uint32),
         never_column=rates.never_column.view(np.uint32),
-        function=rates.function.view(np.uint32),
-        own_excess=own_excess,
-        kind=np.where(high_rate, blocks.HIGH_RATE, blocks.LOW_RATE).astype(np.uint8),
+        excess_reads_traits=excess_reads_traits,
         death_first=plan.model.order == "death-first",
+        function=rates.function.view(np.uint32),
     )
+
+
+def _states_after_quiet_years(plan: Plan) -> Array:
+    """The state after 0, 1, 2… years without an event, until the counters stop or the model ends.
+
+    It is [years, packed state]. A packed state is `state + tier * number of states`, so the table
+    is repeated for each tier.
+    """
+    state_type = kept_types(plan).packed_state
+    after_one_year = plan.states.stay.astype(state_type)
+    by_years = [np.arange(len(plan.states), dtype=state_type), after_one_year]
+    while len(by_years) <= plan.model.steps and (by_years[-1] != by_years[-2]).any():
+        by_years.append(after_one_year[by_years[-1]])
+
+    last_tier = UNUSUAL if plan.rates.function.any() else HIGH_RATE
+    return np.tile(by_years, last_tier + 1)
+
+
+def _tiers(plan: Plan, excess_reads_traits: Bools) -> Array:
+    """Each state's tier for screening: high-rate for users and for rules that read a trait."""
+    states = plan.states
+    rates = plan.rates
+    uses_a_product = np.any([states.batch[name] == CURRENT for name in plan.model.products], axis=0)
+    exits_read_traits = rates.function[rates.exit_column].any(axis=1)
+    needs_high_rate = uses_a_product | excess_reads_traits | exits_read_traits
+
+    # A person keeps their tier while their counters advance, so a whole group of states shares it.
+    is_high_rate = np.isin(states.group, states.group[needs_high_rate])
+    return np.where(is_high_rate, HIGH_RATE, LOW_RATE).astype(np.uint8)

@@ -1,113 +1,84 @@
-"""The hot loop of the `arrays` engine, which finds the few whose draws are low enough to matter."""
+"""The kernel's second stage and its hot loop: finding the few whose draws are low enough to matter.
 
-from typing import Any, NamedTuple
+Each person has two draws, one for moving and one for dying. They are compared with *limits*, which
+are the highest probabilities, on the scale of a draw, of anyone in the same block and tier. A
+*block* is the people of one sex and year of birth. A *tier* is low-rate, high-rate or unusual, and
+is packed with a person's state as `state + tier * number of states`.
+
+The loops are kept simple enough for the compiler to take several people in each instruction.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from microsim.engines.arrays.bits import two_draws
-from microsim.engines.arrays.blocks import UNUSUAL
+from microsim.engines.arrays.bits import DrawHalves, draw_halves, list_flagged
+from microsim.engines.arrays.blocks import UNUSUAL, Index, PeopleColumns
+from microsim.engines.arrays.compiled_functions import CompiledFunctions
+from microsim.engines.arrays.workspace import BlockYear, Scratch
 from microsim.engines.compiling import inlined
-from microsim.engines.draws import HALF
-from microsim.ndarrays import Array, Floats, Ints
-
-CHUNK = 4096  # People are taken in lots that fit the processor's cache.
 
 
-class Scratch(NamedTuple):
-    """A thread's own working space."""
+class TierLimits(NamedTuple):
+    """The highest limits among a block's people in each tier."""
 
-    key: Array  # [CHUNK] of each person's replication
-    low: Array  # [CHUNK] whether each draw is low
-    listed: Array  # [CHUNK] the positions of those that are
-    move_limit: Ints  # [state] nothing happens to someone whose draws are above both limits
-    death_limit: Ints  # [state]
-    fault: Ints  # the state and row of someone with an impossible probability
-    parted: Ints  # [person, (identity, state, replication, row)] whose life may differ elsewhere
-    partings: Ints  # how many of those there are
-
-    # For `add_own_excess`:
-    rates: Floats  # a row of them, with room to read past its end
-    whose: Array  # each person's state, and their replication
-    traits: Array
-    risks: Floats  # of death and of a never user's death, each followed by its coefficients
-
-
-def new_scratch(states: int, columns: int, width: int, traits: int, most_parted: int) -> Scratch:
-    return Scratch(
-        key=np.empty(CHUNK, np.uint64),
-        low=np.empty(CHUNK, np.uint8),
-        listed=np.empty(CHUNK, np.uint16),
-        move_limit=np.empty(states, np.int64),
-        death_limit=np.empty(states, np.int64),
-        fault=np.empty(2, np.int64),
-        parted=np.empty((most_parted, 4), np.int64),
-        partings=np.zeros(1, np.int64),
-        rates=np.zeros(2 * columns),
-        whose=np.empty((2, CHUNK), np.uint32),
-        traits=np.empty((traits, CHUNK), np.float32),
-        risks=np.empty((2, (1 + width) * CHUNK)),
-    )
+    state_count: np.uint32  # Packed states below this are in the low-rate tier.
+    low_rate_move: np.uint32
+    low_rate_death: np.uint32
+    high_rate_move: np.uint32
+    high_rate_death: np.uint32
 
 
 @inlined
 def screen(
-    keys: Array, offset: Any, tags: Array, states: Array, limits: Any, rules: Any, low: Array
-) -> None:
-    """Set `low`, given each person's key or one for all."""
-    if len(keys) == 1:  # With the stride known, the compiler keeps that key in a register.
-        _screen(keys, 0, offset, tags, states, limits, rules, low)
+    start: int,
+    stop: int,
+    block: BlockYear,
+    limits: TierLimits,
+    functions: CompiledFunctions | None,
+    people: PeopleColumns,
+    scratch: Scratch,
+) -> int:
+    """Find those in places `start` to `stop` who may have an event, and return how many there are.
+
+    Their places, counted from `start`, are left in `scratch.flagged`.
+    """
+    tags = people.tag[start:stop]
+    packed_states = people.packed_state[start:stop]
+    count = len(tags)
+    if len(people.replication) == 0:
+        key = block.keys[0] + block.key_offset
+        for index in range(count):
+            draws = draw_halves(key, tags[index])
+            scratch.flags[index] = _may_have_event(draws, packed_states[index], limits, functions)
     else:
-        _screen(keys, 1, offset, tags, states, limits, rules, low)
+        # Looking each key up inside the second loop would make a whole run up to 60% slower.
+        replications = people.replication[start:stop]
+        for index in range(count):
+            scratch.key[index] = block.keys[replications[index]]
+        for index in range(count):
+            draws = draw_halves(scratch.key[index] + block.key_offset, tags[index])
+            scratch.flags[index] = _may_have_event(draws, packed_states[index], limits, functions)
+    return list_flagged(scratch.flags, count, scratch.flagged)
 
 
 @inlined
-def _screen(
-    keys: Array,
-    stride: int,
-    offset: Any,
-    tags: Array,
-    states: Array,
-    limits: Any,
-    rules: Any,
-    low: Array,
-) -> None:
-    """It takes the two halves side by side, as one draw's multiplications wait on each other."""
-    half, last, only = len(tags) // 2, len(tags) - 1, keys[0]
-    later_keys, later_tags, later_states, later_low = (
-        keys[half:],
-        tags[half:],
-        states[half:],
-        low[half:],
-    )
-    for index in range(half):
-        key, later_key = (keys[index], later_keys[index]) if stride else (only, only)
-        state, later_state = states[index], later_states[index]
-        draws = two_draws(key + offset, tags[index])
-        later_draws = two_draws(later_key + offset, later_tags[index])
-        low[index] = _is_low(draws, state, limits, rules)
-        later_low[index] = _is_low(later_draws, later_state, limits, rules)
-    draws = two_draws(keys[last * stride] + offset, tags[last])
-    low[last] = _is_low(draws, states[last], limits, rules)
+def _may_have_event(
+    draws: DrawHalves, packed_state: Index, limits: TierLimits, functions: CompiledFunctions | None
+) -> bool:
+    is_low_rate = np.uint32(packed_state) < limits.state_count
+    move_limit = limits.low_rate_move if is_low_rate else limits.high_rate_move
+    death_limit = limits.low_rate_death if is_low_rate else limits.high_rate_death
+    if draws.move <= move_limit or draws.death <= death_limit:
+        return True
+    return is_unusual(packed_state, limits.state_count, functions)
 
 
 @inlined
-def _is_low(draws: Any, kept: Any, limits: Any, rules: Any) -> Any:
-    """Two comparisons, with no branch."""
-    states, low_move, low_death, high_move, high_death = limits
-    move_draw, death_draw = draws
-    low_rate = np.uint32(kept) < states
-    moves = move_draw <= (low_move if low_rate else high_move)
-    dies = death_draw <= (low_death if low_rate else high_death)
-    return moves | dies | is_unusual(kept, states, rules)
-
-
-@inlined
-def is_unusual(kept: Any, states: np.uint32, rules: Any) -> Any:
-    if rules is None:  # This is settled when compiling, so a model without traits pays nothing.
+def is_unusual(
+    packed_state: Index, state_count: Index, functions: CompiledFunctions | None
+) -> bool:
+    """Whether a person's traits are so extreme that no limit holds for them."""
+    if functions is None:  # This is settled when compiling, so a model without traits pays nothing.
         return False
-    return np.uint32(kept) >= np.uint32(UNUSUAL * states)
-
-
-@inlined
-def word(limit: int) -> np.uint32:
-    return np.uint32(min(limit, HALF - 1))
+    return bool(np.uint32(packed_state) >= np.uint32(UNUSUAL * state_count))

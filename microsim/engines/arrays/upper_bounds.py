@@ -1,13 +1,16 @@
-"""The most that a probability can be for anyone whose continuous traits are usual.
+"""The most that a probability can be, for anyone whose continuous traits are usual.
 
-With that the kernel can pass over most people without working out their own probability. The
-bounds come from interval arithmetic, so they hold for any rule, monotonic or not.
+With such a bound the kernel can pass over most people without working out their own probability.
+The bounds come from interval arithmetic, so they hold for any rule, monotonic or not.
+
+A *trait function* turns a person's traits into a probability. It is a tree of nested tuples, such
+as `("multiply", ("coefficient", 0), ("trait", 0))`, whose coefficients are columns of the rates.
 """
 
 from collections.abc import Sequence
 from functools import reduce
 from itertools import product
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,56 +19,101 @@ from microsim.lookup.rates import Rates
 from microsim.model.trait_functions import TraitFunction
 from microsim.ndarrays import Floats
 
-_USUAL_SCORE, _USUAL_RANKS = 2.5, (0.006, 0.994)
-_MARGIN = 1 + 1e-9  # For rounding, which differs between NumPy and the kernel.
+# A trait is usual within this many standard normal scores, or between the matching quantiles.
+_USUAL_SCORE = 2.5
+_USUAL_QUANTILES = (0.006, 0.994)
+_MARGIN = 1 + 1e-9  # This allows for rounding, which differs between NumPy and the kernel.
 
-# Functions whose extremes lie at the ends of their arguments' ranges.
-_MONOTONIC = {"add", "subtract", "multiply", "negative", "minimum", "maximum", "sign"}
-_MONOTONIC |= {"exp", "expm1", "log", "log1p", "sqrt", "fmax", "signbit"}
-# And those for which that holds while one argument stays positive.
-_IF_POSITIVE = {"divide": 1, "power": 0}
+# NumPy's functions whose extremes lie at the ends of their arguments' ranges.
+_MONOTONIC = {
+    *("add", "subtract", "multiply", "negative", "minimum", "maximum", "fmax", "sign", "signbit"),
+    *("exp", "expm1", "log", "log1p", "sqrt"),
+}
+# Those for which that holds only while one argument is positive, and the position of that argument.
+_MONOTONIC_IF_POSITIVE = {"divide": 1, "power": 0}
+
+
+class ValueRange(NamedTuple):
+    """The least and greatest that a value can be. Both are NaN where that is unknown."""
+
+    low: Floats | float
+    high: Floats | float
 
 
 def usual_ranges(traits: ContinuousTraits) -> Floats:
-    """[trait, (least, greatest)] for all but about one person in a hundred."""
-    ranges, usual = np.empty((len(traits), 2)), abs(SCORES) <= _USUAL_SCORE
-    for trait, curves in enumerate(traits.curves):
+    """The range of each trait for all but about one person in a hundred: [trait, (low, high)]."""
+    ranges = np.empty((len(traits), 2))
+    is_usual_score = abs(SCORES) <= _USUAL_SCORE
+    for trait, quantiles in enumerate(traits.curves):  # Each is [distribution, score].
+        usual_values = quantiles[:, is_usual_score].ravel()
+        # Some people may have their value from a record, and not from a distribution.
         recorded = traits.recorded[traits.curve[:, trait] == RECORDED, trait]
-        ends = np.quantile(recorded, _USUAL_RANKS) if len(recorded) else recorded
-        values = np.append(curves[:, usual], ends)
-        ranges[trait] = values.min(), values.max()
+        if len(recorded):
+            usual_values = np.append(usual_values, np.quantile(recorded, _USUAL_QUANTILES))
+        ranges[trait] = usual_values.min(), usual_values.max()
     return ranges
 
 
-def upper_bounds(rates: Rates, values: Floats, ranges: Sequence[Any]) -> Floats:
-    """`values`, with each trait function's first coefficient replaced by its bound, or by 1."""
-    found = values.copy()
-    for cells in rates.cells:
-        if rates.function[cells.start]:
-            with np.errstate(all="ignore"):
-                low, high = bounds(cells.function, cells.coefficients(values), ranges)
-                bound = np.where((low >= 0) & (high <= 1), high * _MARGIN, 1)
-            cells.coefficients(found)[0][...] = bound
-    return found
+def upper_bounds(rates: Rates, step: int, trait_ranges: Floats) -> Floats:
+    """A step's rates, [sex, age, column], with a bound in each trait function's first column.
+
+    The bound is 1 if it is unknown or if the probability may be impossible. Then the kernel passes
+    over nobody.
+    """
+    values = rates.values(step)
+    bounded = values.copy()
+    for cells in rates.cells:  # Each has the columns of one rule.
+        reads_traits = rates.function[cells.start] != 0
+        if not reads_traits:
+            continue
+        with np.errstate(all="ignore"):
+            low, high = bounds(cells.function, cells.coefficients(values), trait_ranges)
+            is_possible = (low >= 0) & (high <= 1)
+            first_columns = cells.coefficients(bounded)[0]
+            first_columns[...] = np.where(is_possible, high * _MARGIN, 1)
+    return bounded
 
 
-def bounds(function: TraitFunction, coefficients: Any, traits: Any) -> tuple[Any, Any]:
-    """A trait function's least and greatest value, given each trait's; NaN if unknown."""
+def bounds(
+    function: TraitFunction, coefficients: Sequence[Floats], trait_ranges: Floats
+) -> ValueRange:
+    """The range of a trait function, given that of each trait: [trait, (low, high)]."""
     name, *operands = function
     if name == "coefficient":
-        return coefficients[operands[0]], coefficients[operands[0]]
+        coefficient = coefficients[operands[0]]
+        return ValueRange(coefficient, coefficient)
     if name == "trait":
-        return tuple(traits[operands[0]])
-    ranges = [bounds(operand, coefficients, traits) for operand in operands]
+        low, high = trait_ranges[operands[0]]
+        return ValueRange(low, high)
+
+    ranges = [bounds(operand, coefficients, trait_ranges) for operand in operands]
     if name == "where":
-        (low, high), yes, no = ranges
-        always, never = (low > 0) | (high < 0), (low == 0) & (high == 0)
-        ends = [np.where(never, no[k], yes[k]) for k in (0, 1)]
-        ends += [np.where(always, yes[k], no[k]) for k in (0, 1)]
-    elif name in _MONOTONIC or name in _IF_POSITIVE:
-        ends = [getattr(np, name)(*corner) for corner in product(*ranges)]
-        if name in _IF_POSITIVE:
-            ends = [np.where(ranges[_IF_POSITIVE[name]][0] > 0, end, np.nan) for end in ends]
+        extremes = _extremes_of_where(*ranges)
+    elif name in _MONOTONIC:
+        extremes = _values_at_corners(name, ranges)
+    elif name in _MONOTONIC_IF_POSITIVE:
+        is_positive = ranges[_MONOTONIC_IF_POSITIVE[name]].low > 0
+        corners = _values_at_corners(name, ranges)
+        extremes = [np.where(is_positive, value, np.nan) for value in corners]
     else:
-        return np.nan, np.nan
-    return reduce(np.minimum, ends), reduce(np.maximum, ends)
+        return ValueRange(np.nan, np.nan)
+    return ValueRange(reduce(np.minimum, extremes), reduce(np.maximum, extremes))
+
+
+def _values_at_corners(name: str, ranges: Sequence[ValueRange]) -> list[Floats]:
+    """A NumPy function's value at each combination of the ends of its arguments' ranges."""
+    return [getattr(np, name)(*corner) for corner in product(*ranges)]
+
+
+def _extremes_of_where(
+    condition: ValueRange, if_true: ValueRange, if_false: ValueRange
+) -> list[Floats]:
+    """The ends of both branches' ranges. A branch that is never taken gives way to the other."""
+    is_always_true = (condition.low > 0) | (condition.high < 0)
+    is_always_false = (condition.low == 0) & (condition.high == 0)
+    return [
+        np.where(is_always_false, if_false.low, if_true.low),
+        np.where(is_always_false, if_false.high, if_true.high),
+        np.where(is_always_true, if_true.low, if_false.low),
+        np.where(is_always_true, if_true.high, if_false.high),
+    ]

@@ -1,4 +1,4 @@
-"""A base's expected population, as the first population of a model that starts later."""
+"""Carrying people forward: one model's last expected population, as the first of a later model."""
 
 import numpy as np
 
@@ -8,28 +8,47 @@ from microsim.ndarrays import Floats
 from microsim.tables import SEXES, Table
 
 
-def as_count_table(solved: Compartments, model: Model, outside: Floats | None) -> Table:
-    """Its last year's people, with those of their counters and traits that `model` has too.
+def as_count_table(solved: Compartments, later_model: Model, scale_to: Floats | None) -> Table:
+    """The people of the equations' last year, as a table of the later model's first people.
 
-    `outside` is a population to scale them to, [sex, age].
+    The table keeps every counter, such as years since quitting. It keeps a product or a trait only
+    if the later model has it too.
+
+    Args:
+        solved: The earlier model's equations, which have been solved.
+        later_model: The model that will start from these people.
+        scale_to: A population to scale the people to, [sex, age], if there is one.
     """
-    people, base, states = solved.people, solved.model, solved.states
-    if outside is not None:
+    base = solved.model
+    # [node, sex, age, state], where a quadrature node is one value of the continuous traits
+    people = solved.people
+    if scale_to is not None:
         size = people.sum(axis=(0, 3))
-        people = people * (outside / np.where(size > 0, size, np.inf))[..., None]
+        ratio = scale_to / np.where(size > 0, size, np.inf)
+        people = people * ratio[..., None]
+
     node, sex, age, state = np.nonzero(people)
-    bands, labels = {"age": age}, {"sex": np.array(SEXES)[sex]}
-    for name, values in states.variables.spell(states.batch).items():
-        if name not in base.categories:
-            bands[name] = values[state]
-        elif set(base.categories[name]) <= set(model.categories.get(name, ())):
-            labels[name] = values[state]
-    traits = zip(base.continuous_traits, solved.quadrature.values, strict=True)
+    whole_numbers = {"age": age}
+    labels = {"sex": np.array(SEXES)[sex]}
+    for name, value_in_state in solved.states.variables.spell(solved.states.batch).items():
+        is_counter = name not in base.categories
+        if is_counter:
+            whole_numbers[name] = value_in_state[state]
+        elif set(base.categories[name]) <= set(later_model.categories.get(name, ())):
+            labels[name] = value_in_state[state]
+
+    traits = {}
+    for name, value_at_node in zip(base.continuous_traits, solved.quadrature.values, strict=True):
+        if name in later_model.continuous_traits:
+            traits[name] = value_at_node[node]
+
+    # A table holds a whole number as a band, from a first value to a last.
+    bands = {name: np.column_stack([values, values]) for name, values in whole_numbers.items()}
     return Table(
-        f"the expected population of {base.end_year}",
-        np.arange(1, len(age) + 1),
-        people[node, sex, age, state],
-        {name: np.column_stack([x, x]) for name, x in bands.items()},
-        labels,
-        {name: values[node] for name, values in traits if name in model.continuous_traits},
+        source=f"the expected population of {base.end_year}",
+        rows=np.arange(1, len(age) + 1),
+        values=people[node, sex, age, state],
+        bands=bands,
+        labels=labels,
+        numbers=traits,
     )
