@@ -1,8 +1,13 @@
 import importlib
 import sys
+from collections import namedtuple
+from types import ModuleType
 
 import numpy as np
 import pytest
+from numba import njit
+
+from microsim.engines.compiling import _CompiledCodeDigester, inlined
 
 SOURCES = {
     "constants": "SCALE = 2\nSHIFT = 0\n",
@@ -80,3 +85,36 @@ def test_old_machine_code_beside_a_new_index_is_not_run(call, tmp_path):
     call()
     file.write_bytes(old)
     assert call() == (30, False)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "inner.Q = VALUE\nouter.inner = inner\ninner.outer = outer\nf = lambda: outer.inner.Q",
+        "RATES = np.array([0, VALUE])\nf = lambda: RATES[1]",
+        "RATE = np.uint64(VALUE)\nf = lambda: RATE",
+        "f = (lambda rate: lambda: rate)(VALUE)",
+        "g = inlined(lambda rate=VALUE: rate)\nf = lambda: g()",
+        "g = njit(fastmath=VALUE == 1)(lambda: 0)\nf = lambda: g()",
+        "g = [None, np.exp, np.log][VALUE]\nf = lambda: g(1)",
+        "PAIR = namedtuple('Pair', 'a b')(0, VALUE)\nf = lambda: PAIR.b",
+        "PAIR = namedtuple('Pair', [None, 'a b', 'b a'][VALUE])(0, 1)\nf = lambda: PAIR.b",
+        "Pair = namedtuple('Pair', [None, 'a b', 'b a'][VALUE])\nf = lambda: Pair(0, 1).b",
+        "Pair = namedtuple('Pair', 'a b', defaults=[VALUE])\nf = lambda: Pair(0).b",
+    ],
+)
+def test_the_stamp_changes_with_anything_that_is_compiled_in(source):
+    def stamp(value):
+        namespace = {
+            "__name__": "microsim.a_kernel",
+            "np": np,
+            "njit": njit,
+            "inlined": inlined,
+            "namedtuple": namedtuple,
+            "outer": ModuleType("outer"),
+            "inner": ModuleType("outer.inner"),
+        }
+        exec(source.replace("VALUE", value), namespace)
+        return _CompiledCodeDigester().digest(inlined(namespace["f"]))
+
+    assert stamp("1") == stamp("1") != stamp("2")

@@ -1,5 +1,6 @@
 """The digest of Python code, on which resuming relies."""
 
+import hashlib
 import importlib
 import sys
 
@@ -59,3 +60,22 @@ def test_it_follows_the_users_modules(tmp_path, monkeypatch):
     before = described(source)
     module.LEVEL = 2
     assert described(source) != before
+
+
+def test_the_recipe_of_a_digest_stays_that_of_stored_runs():
+    def hashed(*texts):
+        return hashlib.sha256("\0".join(texts).encode()).hexdigest()
+
+    source = "RATE = 0.5\ndef f(age, years=2): return RATE"
+    namespace = {}
+    exec(source, namespace)
+    code = namespace["f"].__code__
+
+    bytecode = hashlib.sha256(code.co_code).hexdigest()
+    constants = hashed("tuple", *map(repr, code.co_consts))
+    arguments = hashed("tuple", "2", "0", hashed("tuple", "'age'", "'years'"))
+    code_digest = hashed("code", bytecode, constants, hashed("tuple", "'RATE'"), arguments)
+    globals_read = hashed("list", hashed("tuple", "'RATE'", "0.5"))
+    defaults = hashed("tuple", hashed("tuple", "2"), "None")
+    digest = hashed("function", defaults, hashed("tuple", code_digest, globals_read))
+    assert described(source) == f"f {digest[:16]}"

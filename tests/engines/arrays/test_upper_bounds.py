@@ -1,9 +1,12 @@
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from microsim.engines.arrays.upper_bounds import bounds
+from microsim.engines.arrays.upper_bounds import bounds, usual_ranges
+from microsim.engines.plan import Planner
 from microsim.model.trait_functions import apply
+from tests.builders import toy
 
 LEAVES = st.sampled_from([("trait", 0), ("trait", 1), *(("coefficient", k) for k in range(4))])
 COEFFICIENTS = [np.float64(x) for x in (0, 0.3, 2, -1.5)]
@@ -36,3 +39,18 @@ def test_a_trait_function_never_leaves_its_bounds(function):
 def test_the_bounds_of_a_hazard_ratio_are_tight():
     function = ("negative", ("expm1", ("divide", ("coefficient", 0), ("trait", 0))))
     np.testing.assert_allclose(bounds(function, [np.log(0.81)], [(0.5, 2)]), [0.1, 1 - 0.81**2])
+
+
+@pytest.mark.parametrize(
+    ("condition", "wanted"),
+    [((1, 2), (3, 4)), ((-2, -1), (3, 4)), ((0, 0), (5, 6)), ((0, 1), (3, 6)), ((-1, 0), (3, 6))],
+)
+def test_a_branch_that_is_never_taken_does_not_widen_the_bounds(condition, wanted):
+    function = ("where", ("trait", 0), ("trait", 1), ("trait", 2))
+    assert bounds(function, [], np.array([condition, (3, 4), (5, 6)])) == wanted
+
+
+def test_usual_traits_lie_within_two_and_a_half_standard_deviations():
+    model = toy(traits={"height": {"distribution": "normal", "mean": 10, "sd": 2}})
+    ranges = usual_ranges(Planner(model).entry.traits)
+    np.testing.assert_allclose(ranges, [[5, 15]], atol=0.02)
