@@ -9,7 +9,7 @@ from calibration.model_files import fitted_files
 from calibration.us import mortality, population, rates, risks, targets
 from calibration.us.settings import FOLDER, LAST_YEAR, START_YEAR, Tables, model_with
 from microsim import Model
-from microsim.engines.baseline import never_users_of
+from microsim.engines.baseline import solve_never_user_mortality
 from microsim.model.joint import Joint
 
 RISK_CURVES = {"former_risk_uncertainty": risks.CURVE}
@@ -17,7 +17,7 @@ RISK_CURVES = {"former_risk_uncertainty": risks.CURVE}
 
 def build() -> dict[str, pd.DataFrame | str]:
     tables, curves, joint = fitted(*inputs())
-    solved = never_users_of(model_with(tables, curves), LAST_YEAR).to_frame()
+    solved = solve_never_user_mortality(model_with(tables, curves), LAST_YEAR).to_frame()
     tables["never_mortality"] = solved.assign(value=significant(solved.value))
     tables["observed"] = targets.observed()
     return {f"{name}.csv": x for name, x in tables.items()} | fitted_files(FOLDER, curves, joint)

@@ -15,7 +15,7 @@ from calibration.us import targets
 from calibration.us.risks import Risks
 from calibration.us.settings import AGES, MAX_YEARS_QUIT, START_YEAR, model_with
 from microsim import Model
-from microsim.engines.baseline import never_users_of
+from microsim.engines.baseline import solve_never_user_mortality
 from microsim.engines.compartment.life_table import with_never_users
 from microsim.model.scope import Scope
 from microsim.ndarrays import Floats
@@ -103,7 +103,7 @@ def linked_deaths(model: Model, external: Path) -> pd.DataFrame:
         own = {"current_risk": risks.current(), "former_risk": risks.former()}
         changed = model.replace(tables={**model.tables, **own})
         solved = with_never_users(
-            changed, "never_mortality", never_users_of(changed, model.end_year)
+            changed, "never_mortality", solve_never_user_mortality(changed, model.end_year)
         )
         found.append(with_expected_deaths(survey[left_out], solved))
     return observed_over_expected(pd.concat(found), "cigarettes")

@@ -19,7 +19,7 @@ from microsim.engines.compartment.recentring import recentring_factors, with_onl
 from microsim.errors import InputError, Problems
 from microsim.lookup.entry import Entry, entry_of
 from microsim.lookup.quadrature import Quadrature
-from microsim.lookup.rates import Factors, Rates
+from microsim.lookup.rates import Rates, RecentringFactors
 from microsim.lookup.states import Variables
 from microsim.lookup.thresholds import Thresholds, find_thresholds
 from microsim.model import Model, require_model
@@ -76,7 +76,7 @@ class Baseline:
         return Quadrature(self.model, self.entry, self.thresholds)
 
     @cached_property
-    def factors(self) -> Factors:
+    def factors(self) -> RecentringFactors:
         """The factors on hazards that keep the average rates as they would be without traits."""
         if not self.model.recentre:
             return {}
@@ -118,7 +118,7 @@ class Baseline:
         return self.entry, self.quadrature
 
 
-def never_users_of(model: Model, end_year: int) -> Table:
+def solve_never_user_mortality(model: Model, end_year: int) -> Table:
     """The mortality of never users with which the model's baseline meets its life table.
 
     It covers the years from that of the model's first people to the one before `end_year`.
@@ -142,7 +142,7 @@ def _with_life_table_met(model: Model) -> Model:
     base = model.mortality.solved_on or model
     if _has_usable_solution(model, base):
         return model
-    solution = never_users_of(base, model.end_year)
+    solution = solve_never_user_mortality(base, model.end_year)
     return with_never_users(model, base.mortality.never_user, solution)
 
 
@@ -204,6 +204,6 @@ def _carry_forward(base: Model, model: Model) -> Table:
 
     # The people keep the base's scaling, unless the later model does its own.
     scale_to = None
-    if baseline.entry.outside is not None and not model.population.scale_to:
-        scale_to = baseline.entry.outside[-1]
+    if baseline.entry.scale_to is not None and not model.population.scale_to:
+        scale_to = baseline.entry.scale_to[-1]
     return as_count_table(equations, model, scale_to)

@@ -12,7 +12,7 @@ from microsim.engines.plan import Plan, Planner
 from microsim.engines.redrawing import staleness
 from microsim.errors import warn
 from microsim.model import Model
-from microsim.model.part import rebuild
+from microsim.model.part import map_leaves
 from microsim.model.scenarios import BASELINE
 from microsim.tables import Table
 
@@ -48,7 +48,7 @@ def find_warnings(plans: Iterable[Plan]) -> tuple[str, ...]:
 
 def single_life_warnings(planner: Planner) -> tuple[str, ...]:
     """The warnings for histories and exact variances, which `population.scale_to` cannot scale."""
-    outside = planner.entry.outside  # [year, sex, age]
+    outside = planner.entry.scale_to  # [year, sex, age]
     if outside is None:
         return ()
     people = outside.sum(axis=(1, 2))
@@ -72,7 +72,7 @@ def _table_warnings(model: Model) -> list[str]:
         if isinstance(value, Table):
             warnings.extend(value.warnings)
 
-    rebuild(model, gather)  # This visits every value in the model.
+    map_leaves(model, gather)  # This visits every value in the model.
     return warnings
 
 
@@ -152,7 +152,7 @@ def _continuous_trait_warnings(planner: Planner) -> Iterator[str]:
             f"trait, so the equations and all that rests on them are approximate; {remedy}"
         )
     for index, name in enumerate(traits.names):
-        excess_variance = planner.quadrature.blur[index]
+        excess_variance = planner.quadrature.added_variance[index]
         if excess_variance > _MOST_EXCESS_VARIANCE:
             yield (
                 f"{name} differs so much between groups that the equations overstate its variance "

@@ -155,7 +155,7 @@ class Options(Part):
         if self.engine == "agents":
             size = _BYTES_PER_AGENT
         else:
-            types = kept_types(plan)
+            types = storage_types(plan)
             size = _BYTES_PER_NUMBER + types.packed_state.itemsize + types.step.itemsize
 
         trait_columns = len(model.continuous_traits) + len(model.hooks)
@@ -192,7 +192,7 @@ class KeptTypes(NamedTuple):
     step: np.dtype  # The step at which they were in that state.
 
 
-def kept_types(plan: Plan) -> KeptTypes:
+def storage_types(plan: Plan) -> KeptTypes:
     """The smallest types that will do for a plan."""
     rules_read_traits = plan.rates.function.any()
     tiers = 3 if rules_read_traits else 2  # The third is for people whose traits are unusual.

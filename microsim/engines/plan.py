@@ -2,7 +2,9 @@
 
 A plan has the model's *states*, its *entry* (who enters, and in which state) and the scenario's
 *rates*. A *step* is a year, counted from the model's first. A *group* is a status for each product
-and a level of each categorical trait.
+and a level of each categorical trait. A *state* is a group together with the counters that some
+rule reads, such as years since quitting. The *quadrature* is the few values of the continuous
+traits that stand for everyone in the compartment equations.
 """
 
 import re
@@ -30,18 +32,18 @@ _KNOCK_ON_PROBLEM = re.compile("the shares for .* sum to|emigration takes")
 class Planner(Baseline):
     """Makes a plan for each scenario of a model, from what the scenarios share."""
 
-    def plan(self, scenario: str = BASELINE, solved: bool = False) -> "Plan":
+    def plan(self, scenario: str = BASELINE, solve_now: bool = False) -> "Plan":
         """A checked plan.
 
-        Pass `solved` if you will want the expected counts. Solving the equations checks the rates
-        too, so the separate check is then skipped.
+        Pass `solve_now` if you will want the expected counts. Solving the equations checks the
+        rates too, so the separate check is then skipped.
         """
         if scenario not in self.model.scenario_names:
             raise InputError(unknown("scenario", scenario, self.model.scenario_names))
-        return Plan(self, scenario, solved)
+        return Plan(self, scenario, solve_now)
 
     def plans(
-        self, scenarios: Iterable[str] | None = None, solved: bool = False
+        self, scenarios: Iterable[str] | None = None, solve_now: bool = False
     ) -> dict[str, "Plan"]:
         """A plan for each scenario. One error gives the problems of them all, each told once."""
         plans = {}
@@ -49,7 +51,7 @@ class Planner(Baseline):
         already_told: set[str] = set()
         for name in scenarios or self.model.scenario_names:
             try:
-                plans[name] = self.plan(name, solved)
+                plans[name] = self.plan(name, solve_now)
             except InputError as error:
                 is_named = name != BASELINE and name in self.model.scenarios
                 prefix = f"scenario {name!r}: " if is_named else ""
@@ -77,7 +79,7 @@ class Plan:
         flows: The expected births and migration.
     """
 
-    def __init__(self, planner: Planner, scenario: str, solved: bool) -> None:
+    def __init__(self, planner: Planner, scenario: str, solve_now: bool) -> None:
         self.planner = planner
         self.scenario = scenario
         self.model = planner.model
@@ -87,12 +89,12 @@ class Plan:
 
         # A rate may be impossible where nobody meets it. Solving the equations finds every
         # impossible rate that someone can meet.
-        if solved or self._flows_depend_on_population() or not self.rates.surely_valid():
+        if solve_now or self._flows_depend_on_population() or not self.rates.surely_valid():
             self.flows = self._solution.flows
         else:
             births = self.entry.births.value
             migrants = self.entry.migrants.value
-            self.flows = Flows(births, migrants, emigration=np.zeros(0))
+            self.flows = Flows(births, migrants, emigration=np.zeros(0))  # Nobody emigrates.
 
     def expected_counts(self) -> Floats:
         """The compartment engine's answer: [measure, year, sex, age, group]."""
@@ -108,7 +110,7 @@ class Plan:
 
         If the model has `population.scale_to`, they are also scaled to that outside population.
         """
-        if self.entry.outside is None:
+        if self.entry.scale_to is None:
             return counts * weight
         return counts * (weight * self._ratio_to_outside_population)
 
@@ -147,7 +149,7 @@ class Plan:
         if len(self.flows.emigration) == 0:
             return None
         migrants = self.entry.migrants
-        rows = migrants.at(step + 1)
+        rows = migrants.at(step + 1)  # Migrants are listed under the year after they move.
         probability_in_row = self.flows.emigration[rows]
         if not probability_in_row.any():
             return None
@@ -179,7 +181,7 @@ class Plan:
             expected = self._solution.counts[POPULATION].sum(axis=-1)
         else:
             expected = self.planner.baseline_size
-        ratio = self.entry.outside / np.where(expected > 0, expected, np.inf)
+        ratio = self.entry.scale_to / np.where(expected > 0, expected, np.inf)
         return ratio[..., None]
 
 
@@ -188,6 +190,7 @@ def fully_checked(model: Model) -> Planner:
     table_problems = Problems()
     plan_problems = Problems()
     with plan_problems.at():
+        # Bad rows are listed in `table_problems` and left out, so that the checks can go on.
         planner = Planner(model, table_problems)
         planner.plans()
 

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from microsim.engines.baseline import never_users_of
+from microsim.engines.baseline import solve_never_user_mortality
 from microsim.engines.compartment.life_table import with_never_users
 from microsim.model import Model
 from microsim.model.bases import same, with_keys
@@ -62,7 +62,7 @@ def with_inputs(
     if name in tables or staleness(base) or _replaces_table(model, base, name):
         return changed  # Never users' mortality has been given, so it is not solved.
     if base is model:
-        return with_never_users(changed, name, never_users_of(changed, end_year))
+        return with_never_users(changed, name, solve_never_user_mortality(changed, end_year))
     solved_base = base_with_inputs(base, end_year)
     changed = with_never_users(changed, name, solved_base.tables[name])
     return with_keys(changed, "mortality", solved_on=solved_base)
@@ -97,7 +97,7 @@ def _gap_from_fresh_solution(model: Model, stored: Table) -> float:
     end_year = model.end_year
     if "year" in stored.bands:
         end_year = min(end_year, int(stored.bands["year"].max()) + 1)
-    solved = never_users_of(model, max(end_year, model.start_year + 1))
+    solved = solve_never_user_mortality(model, max(end_year, model.start_year + 1))
 
     # Look the stored table up at each row of the solution. A band is a first and a last value.
     points = {name: band[:, 0] for name, band in solved.bands.items()} | dict(solved.labels)

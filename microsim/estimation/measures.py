@@ -33,7 +33,7 @@ def solve_measures(model: Model, scenario: str, names: Sequence[str]) -> list[Fl
     """Solve a scenario, and give each of the named measures, as [year, sex, age, group]."""
     require_equations(model)
     needs_moves = not set(names) <= {*MEASURES, DEATHS_BY_START, ANSWERS}
-    plan = Planner(model).plan(scenario, solved=not needs_moves)
+    plan = Planner(model).plan(scenario, solve_now=not needs_moves)
     by_name: dict[str, Floats] = {}
     if needs_moves:
         counts, by_name = _solve_with_moves(model, plan, names)

@@ -70,7 +70,7 @@ class Experiment:
             self.replications = options.replications or DEFAULT_REPLICATIONS
 
         planner = Planner(model)
-        plans = planner.plans(options.scenarios, solved=is_deterministic)
+        plans = planner.plans(options.scenarios, solve_now=is_deterministic)
         self.model = planner.model
         self.plans = {name: plans[name] for name in model.scenario_names if name in plans}
         self.options = options.replace(replications=self.replications, scenarios=list(self.plans))

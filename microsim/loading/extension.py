@@ -15,7 +15,7 @@ from difflib import get_close_matches
 from microsim.errors import InputError, Problems, unknown
 from microsim.model import Model
 from microsim.model.description import Transition
-from microsim.model.joint import release
+from microsim.model.joint import without_stale_fit
 from microsim.model.part import KeyValue, Part, key_path, plain_errors
 
 # The sections whose entries are read by name in expressions.
@@ -42,8 +42,8 @@ def extend(base: Model, own: Mapping[str, KeyValue]) -> dict[str, KeyValue]:
                 keys[key] = value
     problems.extend(_misspelt_names(base, own))
     problems.raise_any()
-    # `release` drops what described only a replaced input, such as its place in a joint posterior.
-    return release(vars(base), keys)
+    # Drop what described only a replaced input, such as its place in a joint posterior.
+    return without_stale_fit(vars(base), keys)
 
 
 def _joined_section(

@@ -4,8 +4,8 @@
 model file. A run's manifest keeps its model in that form, with every table written out.
 
 A *part* is a model or one of its sections, as an object. A *leaf* is a single value within a part,
-such as a number, a table or a function. `rebuild` copies a part with each leaf converted. A *base*
-is a model that another extends. The other may keep it, under one of `_PATHS_OF_BASES`.
+such as a number, a table or a function. `map_leaves` copies a part with each leaf converted.
+A *base* is a model that another extends. The other may keep it, under one of `_PATHS_OF_BASES`.
 """
 
 import re
@@ -24,7 +24,7 @@ from microsim.loading.toml import read_toml
 from microsim.model import Model
 from microsim.model.bases import BASES, derived, earlier_start
 from microsim.model.joint import Matrix
-from microsim.model.part import KeyPath, KeyValue, Part, key_path, rebuild, reword
+from microsim.model.part import KeyPath, KeyValue, Part, key_path, map_leaves, reword
 from microsim.tables import Table
 from microsim.tables.table import csv_text
 
@@ -131,7 +131,7 @@ def to_data(model: Model) -> ModelData:
             return {"python": describe(leaf)}
         return leaf
 
-    return _as_plain_data(rebuild(model, convert))
+    return _as_plain_data(map_leaves(model, convert))
 
 
 def code_places(model: Model) -> list[str]:
@@ -142,7 +142,7 @@ def code_places(model: Model) -> list[str]:
         if callable(leaf):
             places.append(key_path(*path))
 
-    rebuild(model, note_if_code)
+    map_leaves(model, note_if_code)
     return places
 
 
@@ -168,7 +168,7 @@ def to_files(model: Model, *, inline: bool = False) -> dict[str, str]:
         # Where a rate may stand, bare text would be read as an expression.
         return file_name if _takes_only_tables(path) else {"path": file_name}
 
-    keys = _as_plain_data(rebuild(model, convert))
+    keys = _as_plain_data(map_leaves(model, convert))
     return {MODEL_FILE: tomli_w.dumps(keys, multiline_strings=True), **csv_files.texts}
 
 

@@ -45,7 +45,7 @@ _COPIES_WHILE_EVALUATING = 4  # An allowance for the temporary arrays of an expr
 
 # By the name of a hazard, the factors that re-centre it, so that traits' hazard ratios leave its
 # average as it was: [step, sex, age, state without its traits, or 1 if all states share a factor].
-Factors = Mapping[str, Floats]
+RecentringFactors = Mapping[str, Floats]
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,11 @@ class RateColumns:
     values: Floats
 
     def __init__(
-        self, model: Model, states: States, factors: Factors, baseline: "RateColumns | None"
+        self,
+        model: Model,
+        states: States,
+        factors: RecentringFactors,
+        baseline: "RateColumns | None",
     ) -> None:
         """Start with no rules.
 
@@ -192,7 +196,7 @@ class RateColumns:
                 factor = factor[..., self._states.without_traits(cell_batch)]
             factors[hazard] = factor
 
-        state_variables = self._states.variables.spell(cell_batch)
+        state_variables = self._states.variables.as_rules_read(cell_batch)
         scope = Scope(self._model, year_sex_age_grid(self._model) | state_variables)
         # An impossible probability is a fault only if someone reaches it, which engines find out.
         with np.errstate(all="ignore"):

@@ -23,9 +23,9 @@ from microsim.lookup.count_tables import CountKind, CountRows, spread_people
 from microsim.lookup.entry_states import add_states
 from microsim.lookup.states import States, Variables
 from microsim.model import Model
-from microsim.model.curves import path_name
+from microsim.model.curves import random_walk_table_name
 from microsim.model.limits import MAX_YEARS
-from microsim.model.scope import Reads
+from microsim.model.scope import VariableFinder
 from microsim.ndarrays import Floats, Ints
 from microsim.tables import SEXES, Table
 
@@ -84,7 +84,7 @@ class Entry:
         migrants: The net migrants of each year.
         states: The states that any of these people can come to.
         traits: The distributions or recorded values of their continuous traits.
-        outside: [year, sex, age] The population that results are scaled to, if the model has one.
+        scale_to: [year, sex, age] The population that results are scaled to, if the model has one.
         emigration_group: [state] States share a number if they agree on every product's status, and
             on any traits and counters that the table of migrants has columns for. Emigrants are
             taken from all the states of such a group alike.
@@ -116,10 +116,10 @@ class Entry:
         else:
             migrants = _sound_rows(population.migrants, variables, "migrants", problems)
 
-        self.outside: Floats | None = None
+        self.scale_to: Floats | None = None
         if population.scale_to:
             with problems.at("population.scale_to"):
-                self.outside = _by_year_sex_and_age(population.scale_to, model)
+                self.scale_to = _by_year_sex_and_age(population.scale_to, model)
         if noted is None:
             problems.raise_any()
 
@@ -223,7 +223,9 @@ def entry_of(model: Model, counters: Collection[str] = ()) -> Entry:
     get the same `Entry`, from a cache of the last few. An entry is not cached if it is very large,
     or if a trait's shares or distribution read a Python function.
     """
-    trait_reads = Reads(model)  # It gathers the tables, formulas and parameters that it meets.
+    trait_reads = VariableFinder(
+        model
+    )  # It gathers the tables, formulas and parameters that it meets.
     for trait in model.traits.values():
         trait_reads(*(trait.shares or {}).values(), *trait.arguments.values())
     key = _key_of(model, counters, trait_reads)
@@ -238,11 +240,15 @@ def entry_of(model: Model, counters: Collection[str] = ()) -> Entry:
     return entry
 
 
-def _key_of(model: Model, counters: Collection[str], trait_reads: Reads) -> _EntryKey:
+def _key_of(model: Model, counters: Collection[str], trait_reads: VariableFinder) -> _EntryKey:
     parts: list[object] = [model.products, model.traits, model.transitions]
     parts += vars(model.population).values()
     for name in sorted(trait_reads.tables):
-        parts += [model.tables[name], model.curves.get(name), model.tables.get(path_name(name))]
+        parts += [
+            model.tables[name],
+            model.curves.get(name),
+            model.tables.get(random_walk_table_name(name)),
+        ]
     values: list[object] = [
         model.start_year,
         model.end_year,

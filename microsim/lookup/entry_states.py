@@ -51,7 +51,7 @@ def add_states(rows: CountRows, variables: Variables, kind: CountKind) -> None:
 def entry_scope(rows: CountRows, variables: Variables) -> Scope:
     """Evaluates a trait's shares or distribution for each row, from the columns that it has."""
     year_age_sex = {"year": rows["year"], "age": rows["age"], "sex": np.array(SEXES)[rows["sex"]]}
-    return Scope(variables.model, year_age_sex | variables.spell(rows.columns))
+    return Scope(variables.model, year_age_sex | variables.as_rules_read(rows.columns))
 
 
 def _split_by_shares(rows: CountRows, variables: Variables, trait: str) -> None:

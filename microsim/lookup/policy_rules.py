@@ -28,7 +28,7 @@ from microsim.lookup.rules import Centring, Multiplier, Rule, Rules, union
 from microsim.model import Model, trait_functions
 from microsim.model.expression import Value
 from microsim.model.part import Rate, key_path
-from microsim.model.policy_checks import check_varying
+from microsim.model.policy_checks import check_varying_amounts
 from microsim.model.policy_reach import Condition, Flow, Move, Reach
 from microsim.model.scenarios import Scenario
 from microsim.model.scope import Scope
@@ -159,7 +159,7 @@ def _check_policies(model: Model, reaches: list[Reach], entry: Entry) -> None:
     problems = Problems()
     for position, reach in enumerate(reaches):
         with problems.at(key_path("policies", position)):
-            check_varying(model, reach.policy, partial(_values_to_try, entry))
+            check_varying_amounts(model, reach.policy, partial(_values_to_try, entry))
     problems.raise_any()
 
 

@@ -55,7 +55,7 @@ class Quadrature:
         shares: [node] Roughly how much each node matters, among all who enter. They sum to 1 for
             each of the first population, births and migrants that has anyone, so to 3 at most.
         is_split: Whether the nodes come from `split_quadrature`.
-        blur: [trait] The fraction by which the nodes overstate the trait's variance, usually 0.
+        added_variance: [trait] The fraction by which the nodes overstate its variance, usually 0.
     """
 
     def __init__(self, model: Model, entry: Entry, thresholds: Thresholds) -> None:
@@ -73,7 +73,7 @@ class Quadrature:
 
         self.values = nodes.values
         self.weights = nodes.weights
-        self.blur = nodes.blur
+        self.added_variance = nodes.added_variance
         self.shares = profile_shares @ nodes.weights
 
     def __len__(self) -> int:
@@ -125,7 +125,7 @@ def _shared_nodes(
 ) -> Nodes | None:
     """Every combination of the traits' Gauss points, or None if that needs a negative weight."""
     if len(traits) == 0:
-        return Nodes(values=np.empty((0, 1)), weights=np.ones((1, 1)), blur=np.zeros(0))
+        return Nodes(values=np.empty((0, 1)), weights=np.ones((1, 1)), added_variance=np.zeros(0))
 
     by_trait = []
     for trait, description in enumerate(model.continuous_traits.values()):
@@ -143,7 +143,7 @@ def _shared_nodes(
     weights = _mean_polynomials(traits, by_trait)
     if weights.min() < -_WEIGHT_ROUNDING:
         return None
-    return Nodes(values, np.maximum(weights, 0), blur=np.zeros(len(traits)))
+    return Nodes(values, np.maximum(weights, 0), added_variance=np.zeros(len(traits)))
 
 
 def _pooled_distribution(

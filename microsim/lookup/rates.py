@@ -27,7 +27,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from microsim.errors import Problems
-from microsim.lookup.columns import NO_RULE, ZERO, Cells, Factors, RateColumns
+from microsim.lookup.columns import NO_RULE, ZERO, Cells, RateColumns, RecentringFactors
 from microsim.lookup.entry import Entry
 from microsim.lookup.policy_rules import PolicyRules
 from microsim.lookup.rules import SUM_TOLERANCE, Rule, Rules, year_sex_age_grid
@@ -58,7 +58,7 @@ class Rates:
         model: Model,
         scenario: Scenario,
         entry: Entry,
-        factors: Factors | None = None,
+        factors: RecentringFactors | None = None,
         share_exits: bool = True,
         baseline: "Rates | None" = None,
     ) -> None:

@@ -27,7 +27,7 @@ from microsim.model.description import Risk, Transition
 from microsim.model.expression import Value, log_survival
 from microsim.model.part import Rate, key_path
 from microsim.model.present_values import PresentValues
-from microsim.model.scope import Reads, Scope
+from microsim.model.scope import Scope, VariableFinder
 from microsim.model.traits import DEATH, EXCESS_DEATH
 from microsim.ndarrays import Array, Floats
 from microsim.tables import SEXES
@@ -89,7 +89,7 @@ class Rules:
     def __init__(self, model: Model, multipliers: Sequence[Multiplier]) -> None:
         """`model` must have the scenario's values of the parameters already."""
         self._model = model
-        self._reads = Reads(model)
+        self._reads = VariableFinder(model)
         if model.valuation:
             PresentValues(model)  # This refuses, before the run, a value that the parameters spoil.
         self.transitions = self._transition_rules(multipliers)

@@ -36,7 +36,9 @@ class Nodes(NamedTuple):
 
     values: Floats  # [trait, node]
     weights: Floats  # [profile, node] How each profile's entrants are shared among the nodes.
-    blur: Floats  # [trait] The fraction by which the common grid adds to the trait's variance.
+    added_variance: (
+        Floats  # [trait] The fraction by which the common grid adds to the trait's variance.
+    )
 
 
 class _Points(NamedTuple):
@@ -63,7 +65,7 @@ def split_nodes(
         profile_shares: [profile] How much each profile matters, among all who enter.
     """
     points = _points_of_profiles(traits, thresholds, counts)
-    blur = np.zeros(len(traits))
+    added_variance = np.zeros(len(traits))
 
     # The common grid is used only if the points far outnumber the nodes asked for, and are also
     # over twice as many as the largest profile has. With fewer than that, it would save little.
@@ -75,7 +77,7 @@ def split_nodes(
             values = points.values[trait]
             people = points.weight * profile_shares[points.profile]
             low, high = _neighbours_on_grid(values, people, its_thresholds, grid_size)
-            blur[trait] = _added_variance(values, people, low, high)
+            added_variance[trait] = _added_variance(values, people, low, high)
             points = _shared_between(points, trait, low, high)
 
     node_values, node_of_point = np.unique(points.values, axis=1, return_inverse=True)
@@ -83,7 +85,7 @@ def split_nodes(
     _require_memory(*shape)
     weights = np.zeros(shape)
     np.add.at(weights, (points.profile, node_of_point.ravel()), points.weight)
-    return Nodes(node_values, weights, blur)
+    return Nodes(node_values, weights, added_variance)
 
 
 def _points_of_profiles(

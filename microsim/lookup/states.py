@@ -30,7 +30,7 @@ from microsim.errors import InputError
 from microsim.model import Model
 from microsim.model.description import STATUSES, Product
 from microsim.model.limits import MAX_STATES, require_memory
-from microsim.model.scope import Reads
+from microsim.model.scope import VariableFinder
 from microsim.model.validation import step_rates
 from microsim.ndarrays import Array, Bools, Ints
 
@@ -116,7 +116,7 @@ class Variables:
             codes, digits[name] = np.divmod(codes, size)
         return {name: digits[name] for name in self.sizes}
 
-    def spell(self, batch: Batch) -> dict[str, Array]:
+    def as_rules_read(self, batch: Batch) -> dict[str, Array]:
         """The variables of a batch as rules read them, with statuses and levels as text."""
         categories = self.model.categories
         values: dict[str, Array] = {}
@@ -211,7 +211,7 @@ class States:
         codes = self.variables.encode(self.batch, categories)
         _, first_state, self.group = np.unique(codes, return_index=True, return_inverse=True)
         levels = {name: self.batch[name][first_state] for name in categories}
-        self.groups = self.variables.spell(levels)
+        self.groups = self.variables.as_rules_read(levels)
         self.group_count = len(first_state)
 
     def _find_moves(self) -> None:
@@ -269,7 +269,7 @@ class States:
     def values_of(self, state: int) -> dict[str, str | int]:
         """One state's variables as rules read them, with statuses and levels as text."""
         batch = self.select(np.array([state]))
-        return {name: values[0] for name, values in self.variables.spell(batch).items()}
+        return {name: values[0] for name, values in self.variables.as_rules_read(batch).items()}
 
     def describe(self, state: int) -> str:
         """A state in words, for a message. Counters that are at 0 are left out."""
@@ -288,7 +288,7 @@ def _subset(batch: Batch, chosen: Ints | Bools) -> Batch:
 def _variables_read(model: Model) -> frozenset[str]:
     """The names of the variables that the model's transitions and risks read, in any scenario."""
     rates = [placed.rate for placed in step_rates(model)]
-    names = Reads(model)(*rates)
+    names = VariableFinder(model)(*rates)
     if model.hooks or model.person:  # There is no telling what Python code reads.
         names |= {f"{product}_years_quit" for product in model.products}
     return names

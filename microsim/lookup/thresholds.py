@@ -31,7 +31,7 @@ from microsim.lookup.states import Variables
 from microsim.model import Model, trait_functions
 from microsim.model.expression import Value
 from microsim.model.scenarios import Scenario
-from microsim.model.scope import Reads, Scope
+from microsim.model.scope import Scope, VariableFinder
 from microsim.model.trait_functions import Symbolic
 from microsim.model.validation import step_rates
 from microsim.ndarrays import Array, Floats, Ints
@@ -126,7 +126,7 @@ def _rates_that_read_traits(model: Model) -> Iterator[Value]:
     if not model.continuous_traits:
         return
     rates = [placed.rate for placed in step_rates(model)]
-    reads = Reads(model)
+    reads = VariableFinder(model)
     seen = set()
     for scenario in (Scenario(), *model.scenarios.values()):
         in_scenario = model.with_parameters(**scenario.parameters)
@@ -156,7 +156,7 @@ def _grid_of_variables(model: Model, variables_read: frozenset[str]) -> dict[str
     count = math.prod(sizes.values())
     combinations = np.linspace(0, count - 1, min(count, _MOST_STATES)).astype(np.int64)
     batch = dict(zip(sizes, np.unravel_index(combinations, list(sizes.values())), strict=True))
-    return variables.spell(batch) | year_sex_age_grid(model)
+    return variables.as_rules_read(batch) | year_sex_age_grid(model)
 
 
 def _operations_in(value: Value) -> Iterator[Symbolic]:

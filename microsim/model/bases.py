@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from microsim.model.description import Description
-from microsim.model.part import FrozenDict, rebuild
-from microsim.model.scope import Reads, Scope
+from microsim.model.part import FrozenDict, map_leaves
+from microsim.model.scope import Scope, VariableFinder
 from microsim.tables import SEXES, Table
 
 M = TypeVar("M", bound=Description)
@@ -65,7 +65,7 @@ def same(one: Any, other: Any) -> bool:
 
     def leaves(part: Any) -> list[Any]:
         found: list[Any] = []
-        rebuild(part, lambda leaf, path: found.append((path, leaf)))
+        map_leaves(part, lambda leaf, path: found.append((path, leaf)))
         return found
 
     def equal(a: Any, b: Any) -> bool:
@@ -141,7 +141,7 @@ def _keeping_never_users(base: Description, model: M) -> M:
 
 
 def life_table_parameters(model: Description) -> set[str]:
-    reads = Reads(model)
+    reads = VariableFinder(model)
     reads(model.mortality.life_table)
     return set(reads.parameters)
 

@@ -241,7 +241,7 @@ class CurveTable(Table):
     curve: Curve
 
 
-def path_name(curve: str) -> str:
+def random_walk_table_name(curve: str) -> str:
     """Name the table that holds a curve's random walk. Only a drawn model has such a table."""
     return f"{curve} (path)"
 

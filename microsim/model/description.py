@@ -15,7 +15,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from microsim.errors import Problems, unknown
 from microsim.model.curves import Curve
-from microsim.model.joint import Joint, release
+from microsim.model.joint import Joint, without_stale_fit
 from microsim.model.limits import LAST_YEAR, MAX_AGE, MAX_PRODUCTS, MAX_TRANSITIONS, MAX_YEARS
 from microsim.model.part import (
     AnyTable,
@@ -325,7 +325,7 @@ class Description(Part):
         A fitted parameter, table or curve that is replaced leaves the fit's posterior in `joint`.
         """
         old_keys = vars(self)
-        new_keys = release(old_keys, old_keys | changes)
+        new_keys = without_stale_fit(old_keys, old_keys | changes)
         return type(self)(**new_keys)
 
     def with_parameters(self, /, **values: float) -> Self:

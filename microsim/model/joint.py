@@ -175,7 +175,7 @@ def problems_of_groups(
             yield f"{place}: correlations should have {size} rows, one for each number drawn"
 
 
-def release(base: _ModelKeys, keys: dict[str, KeyValue]) -> dict[str, KeyValue]:
+def without_stale_fit(base: _ModelKeys, keys: dict[str, KeyValue]) -> dict[str, KeyValue]:
     """Take out of a changed model whatever described only the inputs and curves that it replaces.
 
     - A new table takes the place of a curve of its name. If the curve is changed too, the curve

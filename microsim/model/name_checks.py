@@ -1,7 +1,7 @@
 """Checks that each name in a model has one meaning, and that whatever a key refers to exists.
 
 Each function yields its problems, worded for the user. The names inside expressions are checked
-elsewhere, by `scope.Reads`.
+elsewhere, by `scope.VariableFinder`.
 """
 
 from collections import Counter

@@ -210,7 +210,7 @@ class Part(BaseModel, metaclass=_PlainErrorsMetaclass):
         return type(self)(**keys)
 
 
-def rebuild(
+def map_leaves(
     value: KeyValue, change: Callable[[KeyValue, KeyPath], KeyValue], *path: str | int
 ) -> KeyValue:
     """Copy a part, without checking it, and put `change(leaf, path)` in place of each leaf.
@@ -219,10 +219,12 @@ def rebuild(
     function or None. `path` leads from the outermost part to `value`.
     """
     if isinstance(value, Part):
-        keys = {key: rebuild(item, change, *path, key) for key, item in vars(value).items()}
+        keys = {key: map_leaves(item, change, *path, key) for key, item in vars(value).items()}
         return value.model_construct(**keys)
     if isinstance(value, Mapping):
-        return FrozenDict({key: rebuild(item, change, *path, key) for key, item in value.items()})
+        return FrozenDict(
+            {key: map_leaves(item, change, *path, key) for key, item in value.items()}
+        )
     if isinstance(value, tuple):
-        return tuple(rebuild(item, change, *path, index) for index, item in enumerate(value))
+        return tuple(map_leaves(item, change, *path, index) for index, item in enumerate(value))
     return change(value, path)

@@ -9,7 +9,7 @@ from microsim.model.description import Description
 from microsim.model.part import key_path
 from microsim.model.policy import AgeRange, Policy
 from microsim.model.policy_reach import Reach
-from microsim.model.scope import TIME, Reads, Scope, levels
+from microsim.model.scope import TIME, Scope, VariableFinder, levels
 from microsim.ndarrays import Array
 
 
@@ -27,7 +27,9 @@ def with_transitions_for_policies(model: Description, problems: Problems) -> Des
     return model
 
 
-def check_varying(model: Description, policy: Policy, values: Callable[[str], Array]) -> None:
+def check_varying_amounts(
+    model: Description, policy: Policy, values: Callable[[str], Array]
+) -> None:
     """Check that each of a policy's numbers that differs between people stays in its range.
 
     It tries all the years and ages that the number applies to, and all the levels that it reads,
@@ -41,7 +43,7 @@ def check_varying(model: Description, policy: Policy, values: Callable[[str], Ar
     """
     problems = Problems()
     for key, expression in policy._varying_amounts().items():
-        variables = Reads(model)(expression)
+        variables = VariableFinder(model)(expression)
         axes = _years_and_ages(model, int(policy.start_year), policy._ages_reading(key))
         axes |= _other_axes(model, variables, values)
         grid = dict(zip(axes, np.ix_(*axes.values()), strict=True))  # Each gets its own dimension.

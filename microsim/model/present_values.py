@@ -17,7 +17,7 @@ from microsim.errors import InputError, Problems, unknown
 from microsim.model.description import Description
 from microsim.model.limits import require_memory
 from microsim.model.part import key_path
-from microsim.model.scope import Reads, Scope
+from microsim.model.scope import Scope, VariableFinder
 from microsim.model.valuation import (
     DEATH,
     EventCost,
@@ -247,7 +247,7 @@ def _valued_years(model: Description, valuation: Valuation) -> Ints:
 
 def _categories_read(model: Description, valuation: Valuation) -> dict[str, tuple[str, ...]]:
     """Return the levels of each product and categorical trait that the valuation reads."""
-    reads = Reads(model)
+    reads = VariableFinder(model)
     names: set[str] = set()
     for _, rule in state_values(valuation):
         names.update(rule.when, reads(rule.value))

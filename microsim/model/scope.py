@@ -13,7 +13,7 @@ import numpy as np
 
 from microsim.errors import InputError, unknown
 from microsim.model import trait_functions
-from microsim.model.curves import path_name
+from microsim.model.curves import random_walk_table_name
 from microsim.model.description import Description
 from microsim.model.expression import NameUse, Value, evaluate, names_in, parse
 from microsim.model.part import Rate
@@ -21,14 +21,19 @@ from microsim.model.trait_functions import Symbolic
 from microsim.tables import SEXES, Table
 
 TIME = ("year", "cohort", "age")
-MEMORIES = ("years_quit", "years_used", "age_at_start", "age_at_quit")  # Each product's counters.
+COUNTER_KINDS = (
+    "years_quit",
+    "years_used",
+    "age_at_start",
+    "age_at_quit",
+)  # Each product's counters.
 
 _TOO_DEEP = "formulas are nested too deeply"
 
 
 def counters(model: Description) -> tuple[str, ...]:
     """Name every counter of every product, whether or not any rate reads it."""
-    return tuple(f"{product}_{memory}" for product in model.products for memory in MEMORIES)
+    return tuple(f"{product}_{memory}" for product in model.products for memory in COUNTER_KINDS)
 
 
 def levels(model: Description) -> dict[str, tuple[str, ...]]:
@@ -36,7 +41,7 @@ def levels(model: Description) -> dict[str, tuple[str, ...]]:
     return {"sex": SEXES, **model.categories}
 
 
-class Reads:
+class VariableFinder:
     """Finds the variables that rates depend on, directly or through their tables and formulas.
 
     Call it with some rates to get their variables. It refuses a name that the model lacks.
@@ -234,7 +239,7 @@ class Scope:
         curve = model.curves.get(table)
         if curve is None:
             return self._look_up_rows(model.tables[table], points)
-        random_walk = model.tables.get(path_name(table))
+        random_walk = model.tables.get(random_walk_table_name(table))
         return curve.lookup(model.tables[table], random_walk, levels(model), points)
 
     def _look_up_rows(self, table: Table, points: Mapping[str, Value]) -> Value:

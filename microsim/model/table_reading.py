@@ -12,7 +12,7 @@ from microsim.model.bases import BASES
 from microsim.model.curves import CurveTable
 from microsim.model.description import Description
 from microsim.model.joint import problems_of_groups
-from microsim.model.part import FrozenDict, KeyPath, key_path, rebuild
+from microsim.model.part import FrozenDict, KeyPath, key_path, map_leaves
 from microsim.model.scope import TIME, counters, levels
 from microsim.model.uncertain import INTERVAL
 from microsim.tables import Schema, Table, TableSource, read_table
@@ -49,7 +49,7 @@ def with_tables_read(model: Description, folder: Path, problems: Problems) -> De
             require_known_columns(value)
         return value
 
-    return rebuild(model, read_if_table)
+    return map_leaves(model, read_if_table)
 
 
 def _is_in_another_model(path: KeyPath) -> bool:

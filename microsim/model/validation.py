@@ -16,7 +16,7 @@ from microsim.model.name_checks import clashing_names, unknown_names
 from microsim.model.part import FrozenDict, Rate, key_path
 from microsim.model.policy_checks import with_transitions_for_policies
 from microsim.model.present_values import PresentValues
-from microsim.model.scope import TIME, Reads, levels
+from microsim.model.scope import TIME, VariableFinder, levels
 from microsim.model.table_reading import with_curve_tables, with_tables_read
 from microsim.model.valuation import Valuation, state_values
 
@@ -101,7 +101,7 @@ def _check_policies(model: Description, problems: Problems) -> None:
 
 def _check_variables_read(model: Description, problems: Problems) -> None:
     """Check that each rate reads only names that exist, and only the variables that it may."""
-    reads = Reads(model)
+    reads = VariableFinder(model)
     for place, rate, allowed_variables in _all_rates(model):
         if allowed_variables is None:
             allowed_variables = reads.variables
@@ -113,7 +113,7 @@ def _check_variables_read(model: Description, problems: Problems) -> None:
 
 def _require_same_people(model: Description) -> None:
     """Refuse a scenario that changes how traits are drawn, as scenarios share the same people."""
-    reads = Reads(model)
+    reads = VariableFinder(model)
     for trait in model.traits.values():
         shares = trait.shares or {}
         reads(*shares.values(), *trait.arguments.values())

@@ -96,7 +96,7 @@ class _SolutionsAlongParameter:
             changed_model = self._model.with_parameters(**{self._parameter: value})
             self._planners[value] = Planner(changed_model)
         if (scenario, value) not in self._solved:
-            counts = self._planners[value].plan(scenario, solved=True).expected_counts()
+            counts = self._planners[value].plan(scenario, solve_now=True).expected_counts()
             self._solved[scenario, value] = {
                 ATTRIBUTABLE_DEATHS: measure(counts, ATTRIBUTABLE_DEATHS).sum(axis=(1, 2, 3)),
                 LIFE_YEARS: life_years(counts).sum(axis=(1, 2, 3)),

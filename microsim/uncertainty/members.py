@@ -21,7 +21,7 @@ from dataclasses import replace
 import numpy as np
 
 from microsim.model import Model
-from microsim.model.curves import path_name
+from microsim.model.curves import random_walk_table_name
 from microsim.model.distributions import mean_and_sd, quantile
 from microsim.model.scope import levels
 from microsim.model.uncertain import INTERVAL, require_row_intervals
@@ -148,7 +148,7 @@ class RandomWalk:
         curve = model.curves[name]
         years = np.arange(curve.last_steady_year + 1, model.end_year)
         self.name = name
-        self.label = path_name(name)
+        self.label = random_walk_table_name(name)
         self.labels = [f"{name} (path, {year})" for year in years]
         self.covariance = np.eye(len(years))
         self._step_sd = curve.wander

@@ -84,7 +84,7 @@ def test_entrants_are_in_order_and_know_their_place():
 
 def test_the_population_to_scale_to_loses_those_who_would_have_left():
     scale_to = table("sex age year", ("male", "8-11", "2007-2010", 160))
-    outside = Entry(model_of(scale_to=scale_to, changes={"oldest": "exit"})).outside
+    outside = Entry(model_of(scale_to=scale_to, changes={"oldest": "exit"})).scale_to
     assert outside.shape == (9, 2, 10)
     assert outside[7:, 1, 8:].tolist() == [[10, 10], [10, 10]]
     assert outside.sum() == 40

@@ -88,7 +88,7 @@ def test_an_impossible_count_table_is_refused(population, message):
 
 def test_the_population_to_scale_to_has_each_year_once():
     scale_to = table("sex age year", ("male", 3, 2000, 7), ("female", 4, 2008, 9))
-    outside = Entry(model_of({"initial": ONE_BOY, "scale_to": scale_to})).outside
+    outside = Entry(model_of({"initial": ONE_BOY, "scale_to": scale_to})).scale_to
     assert np.argwhere(outside).tolist() == [[0, 1, 3], [8, 0, 4]]
     assert outside.sum() == 16
 

@@ -37,7 +37,7 @@ def test_a_normal_trait_has_the_gauss_hermite_rule():
     quadrature = planner(dose={**NORMAL, "nodes": 3}).quadrature
     assert quadrature.values[0] == pytest.approx([-(3**0.5), 0, 3**0.5], abs=1e-5)
     assert quadrature.weights[0] == pytest.approx([1 / 6, 2 / 3, 1 / 6], abs=1e-5)
-    assert quadrature.blur.tolist() == [0]
+    assert quadrature.added_variance.tolist() == [0]
 
 
 def test_a_lognormal_trait_has_that_rule_in_its_logarithm():
@@ -104,7 +104,7 @@ def test_a_common_grid_keeps_each_mean_and_reports_the_variance_that_it_adds():
     assert len(values) == 12 + 3  # The grid, and the values beside the threshold.
     assert quadrature.weights @ values == pytest.approx(plans.entry.traits.recorded[:, 0])
     variance = np.cov(values, aweights=quadrature.shares, ddof=0)
-    assert quadrature.blur[0] == pytest.approx(variance / doses.var() - 1)
+    assert quadrature.added_variance[0] == pytest.approx(variance / doses.var() - 1)
 
 
 def test_the_grid_is_as_dense_as_the_cube_root_of_the_people():

@@ -55,7 +55,7 @@ def chances(model, *policies, year=2027, scenario="new", **traits):
     own = np.array([[traits.pop(name)] for name in model.continuous_traits])
     rates = plan.rates.probabilities(year - model.start_year, own)[0, 1, 20]
     states, found = plan.states, {}
-    who = pd.DataFrame(states.variables.spell(states.batch))
+    who = pd.DataFrame(states.variables.as_rules_read(states.batch))
     pairs = list(zip(who["cigarettes"], who["vapes"], strict=True))
     for state, slot in zip(*np.nonzero(states.exits >= 0), strict=True):
         if all(who.at[state, name] == level for name, level in traits.items()):

@@ -73,7 +73,7 @@ def test_a_common_grid_is_used_only_beyond_four_times_the_nodes(people, nodes):
     quadrature = Planner(model_of(0.1, {"dose": {"nodes": 3}}, population)).quadrature
     assert quadrature.is_split
     assert len(quadrature) == nodes
-    assert (quadrature.blur[0] > 0) == (people > nodes)
+    assert (quadrature.added_variance[0] > 0) == (people > nodes)
 
 
 def test_a_trait_with_few_values_keeps_them_beside_one_that_needs_a_grid():
@@ -84,7 +84,7 @@ def test_a_trait_with_few_values_keeps_them_beside_one_that_needs_a_grid():
     quadrature = planner.quadrature
     assert len(set(quadrature.values[0])) == 5  # This is 3 × ∛4, rounded up.
     assert set(quadrature.values[1]) == {0, 1, 2, 5, 7, 20}
-    assert quadrature.blur[1:].tolist() == [0, 0]
+    assert quadrature.added_variance[1:].tolist() == [0, 0]
     assert quadrature.weights @ quadrature.values.T == pytest.approx(planner.entry.traits.recorded)
 
 
@@ -96,7 +96,7 @@ def test_the_blur_weighs_each_record_by_its_people():
     quadrature = Planner(model_of(0.1, {"dose": {"nodes": 2}}, population)).quadrature
     variance = np.cov(quadrature.values[0], aweights=quadrature.shares, ddof=0)
     true_variance = np.cov(doses, aweights=weights, ddof=0)
-    assert quadrature.blur[0] == pytest.approx(variance / true_variance - 1)
+    assert quadrature.added_variance[0] == pytest.approx(variance / true_variance - 1)
 
 
 def test_the_grid_keeps_a_value_at_a_threshold_and_both_its_neighbours():

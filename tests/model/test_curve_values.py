@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from microsim import InputError
-from microsim.model.curves import Curve, path_name
+from microsim.model.curves import Curve, random_walk_table_name
 from microsim.model.scope import Scope
 from tests.builders import table, toy
 
@@ -60,7 +60,7 @@ def test_a_surface_is_interpolated_along_both_axes_on_its_scale():
 def test_a_random_walk_is_added_on_the_curves_scale():
     curve = {"knots": {"year": [2000]}, "scale": "log", "start": 3}
     walk = table("year", (2000, 0), (2001, math.log(2)))
-    model = toy(curves={"trend": curve}, tables={path_name("trend"): walk})
+    model = toy(curves={"trend": curve}, tables={random_walk_table_name("trend"): walk})
     assert Scope(model, {"year": np.array([2000, 2001])})("trend") == pytest.approx([3, 6])
 
 

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from microsim import InputError
-from microsim.model.scope import Reads, Scope
+from microsim.model.scope import Scope, VariableFinder
 from tests.builders import table, toy
 
 MODEL = toy(
@@ -18,7 +18,7 @@ MODEL = toy(
 
 
 def value(text, age=4):
-    Reads(MODEL)(text)
+    VariableFinder(MODEL)(text)
     return Scope(MODEL, {"year": 2000, "age": age, "sex": "male"})(text)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import psutil
 import pytest
 
-from microsim.engines.options import kept_types
+from microsim.engines.options import storage_types
 from microsim.model import memory
 
 MB = 1_000_000
@@ -55,4 +55,4 @@ def test_ulimit_holds_for_each_process(limit, used):
 def test_the_bytes_of_a_person(states, trait, steps, size):
     rates, model = SimpleNamespace(function=np.array([trait])), SimpleNamespace(steps=steps)
     plan = SimpleNamespace(states=range(states), rates=rates, model=model)
-    assert sum(x.itemsize for x in kept_types(plan)) == size
+    assert sum(x.itemsize for x in storage_types(plan)) == size

@@ -5,7 +5,7 @@ import pytest
 
 from microsim import InputError
 from microsim.model.amounts import filled_in, value_of
-from microsim.model.policy_checks import check_varying
+from microsim.model.policy_checks import check_varying_amounts
 from microsim.policies import General, NicotineStandard, PriceEscalator, PriceRise
 from tests.builders import toy
 
@@ -128,15 +128,15 @@ def test_a_number_that_varies_is_checked_for_just_those_whom_it_reaches(keys, co
         return np.array([1, 3])
 
     if complaint is None:
-        check_varying(model, policy, years_quit)
+        check_varying_amounts(model, policy, years_quit)
     else:
         with pytest.raises(InputError, match=complaint):
-            check_varying(model, policy, years_quit)
+            check_varying_amounts(model, policy, years_quit)
 
 
 def test_an_elasticity_is_checked_only_at_its_own_ages():
     model = toy(max_age=50)
     policy = PriceRise(start_year=2003, rise=1, old_price=7, elasticity_18_24="24 - age")
-    check_varying(model, policy, np.array)
+    check_varying_amounts(model, policy, np.array)
     with pytest.raises(InputError, match="not -1, where age is 24"):
-        check_varying(model, policy.replace(elasticity_18_24="23 - age"), np.array)
+        check_varying_amounts(model, policy.replace(elasticity_18_24="23 - age"), np.array)

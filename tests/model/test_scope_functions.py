@@ -6,7 +6,7 @@ from scipy import special
 
 from microsim import InputError
 from microsim.model import trait_functions
-from microsim.model.scope import Reads, Scope
+from microsim.model.scope import Scope, VariableFinder
 from tests.builders import table, toy
 
 MODEL = toy(traits={"dose": {"preset": "frailty"}}, tables={"risk": table("age", ("0-3", 0.1))})
@@ -20,7 +20,7 @@ def test_a_function_reads_only_its_arguments_that_have_no_default():
     def rate(age, year=7):
         return age + year
 
-    assert Reads(MODEL)(rate) == {"age"}
+    assert VariableFinder(MODEL)(rate) == {"age"}
     assert scope_at(3)(rate) == 10
 
 

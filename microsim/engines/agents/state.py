@@ -55,7 +55,7 @@ class StatesByNumber(dict[int, State]):
     def __missing__(self, index: int) -> State:
         states = self._plan.states
         rates = self._plan.rates
-        variables = states.variables.spell(states.select(np.array([index])))
+        variables = states.variables.as_rules_read(states.select(np.array([index])))
         self[index] = State(
             **{name: values[0].item() for name, values in variables.items()},
             _index=index,

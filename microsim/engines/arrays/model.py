@@ -20,7 +20,7 @@ from microsim.engines.batches import EntrantBatch
 from microsim.engines.compartment import POPULATION
 from microsim.engines.histories import TOO_OLD
 from microsim.engines.living import LivingPeople
-from microsim.engines.options import kept_types, most_divergences
+from microsim.engines.options import most_divergences, storage_types
 from microsim.engines.plan import Plan
 from microsim.engines.simulation import Simulation
 from microsim.model.limits import cores
@@ -88,7 +88,7 @@ class ArrayModel(Simulation):
         recorder = self.recorder
         block_count = len(sample.block_sizes)
         replications = self._tallies.shape[-1]
-        types = kept_types(self.plan)
+        types = storage_types(self.plan)
         needs_rows = recorder is not None or sample.traits.shape[1] > 0
         return PeopleColumns(
             first_place=sample.block_sizes.cumsum() - sample.block_sizes,

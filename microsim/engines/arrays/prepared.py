@@ -11,7 +11,7 @@ import numpy as np
 from microsim.engines.arrays.blocks import HIGH_RATE, LOW_RATE, UNUSUAL, StateTables
 from microsim.engines.arrays.compiled_functions import CompiledFunctions, compile_functions
 from microsim.engines.arrays.upper_bounds import upper_bounds, usual_ranges
-from microsim.engines.options import kept_types
+from microsim.engines.options import storage_types
 from microsim.engines.plan import Plan
 from microsim.lookup.states import CURRENT
 from microsim.ndarrays import Array, Bools, Floats
@@ -97,7 +97,7 @@ def _states_after_quiet_years(plan: Plan) -> Array:
     It is [years, packed state]. A packed state is `state + tier * number of states`, so the table
     is repeated for each tier.
     """
-    state_type = kept_types(plan).packed_state
+    state_type = storage_types(plan).packed_state
     after_one_year = plan.states.stay.astype(state_type)
     by_years = [np.arange(len(plan.states), dtype=state_type), after_one_year]
     while len(by_years) <= plan.model.steps and (by_years[-1] != by_years[-2]).any():

@@ -30,7 +30,7 @@ def as_count_table(solved: Compartments, later_model: Model, scale_to: Floats | 
     node, sex, age, state = np.nonzero(people)
     whole_numbers = {"age": age}
     labels = {"sex": np.array(SEXES)[sex]}
-    for name, value_in_state in solved.states.variables.spell(solved.states.batch).items():
+    for name, value_in_state in solved.states.variables.as_rules_read(solved.states.batch).items():
         is_counter = name not in base.categories
         if is_counter:
             whole_numbers[name] = value_in_state[state]

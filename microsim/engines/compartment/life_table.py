@@ -19,7 +19,7 @@ from microsim.model import Model
 from microsim.model.bases import life_table_of, with_keys
 from microsim.model.part import FrozenDict
 from microsim.model.scenarios import Scenario
-from microsim.model.scope import Reads
+from microsim.model.scope import VariableFinder
 from microsim.model.traits import DEATH, EXCESS_DEATH
 from microsim.ndarrays import Array, Bools, Floats
 from microsim.tables import OPEN, SEXES, Table
@@ -105,7 +105,7 @@ def _risks_are_proportional(model: Model) -> bool:
     relative_risks = [risk.relative_risk for risk in model.mortality.risks]
     if any(relative_risk is None for relative_risk in relative_risks):
         return False
-    reads = Reads(model)
+    reads = VariableFinder(model)
     reads(*relative_risks)  # This gathers the names of the tables that they read.
     return model.mortality.never_user not in reads.tables
 

@@ -23,7 +23,7 @@ from microsim.engines.compartment.hazard_factors import hazard_of, solve_hazard_
 from microsim.errors import InputError
 from microsim.lookup.entry import Entry
 from microsim.lookup.quadrature import Quadrature
-from microsim.lookup.rates import Factors, Rates
+from microsim.lookup.rates import Rates, RecentringFactors
 from microsim.model import Model
 from microsim.model.bases import with_keys
 from microsim.model.part import FrozenDict
@@ -62,7 +62,7 @@ def with_only_ratios(model: Model, rate_names: Collection[str]) -> Model:
 
 def recentring_factors(
     model: Model, entrants_of: Callable[[Model], tuple[Entry, Quadrature]]
-) -> Factors:
+) -> RecentringFactors:
     """For each rate with a hazard ratio, its factors: [step, sex, age, state without traits or 1].
 
     `entrants_of` gives who enters a variant of the model. They depend on the hazard ratios if they
@@ -75,7 +75,7 @@ def recentring_factors(
     deaths = counts[DEATHS].sum(axis=-1)
     life_table = deaths / np.where(population > 0, population, np.inf)
 
-    def solve(rate_names: set[str], settled: Factors) -> dict[str, Floats]:
+    def solve(rate_names: set[str], settled: RecentringFactors) -> dict[str, Floats]:
         """The factors when these rates have hazard ratios, given some that are already settled."""
         with_ratios = with_only_ratios(model, rate_names)
         entry, quadrature = entrants_of(with_ratios)

@@ -19,7 +19,7 @@ from microsim.model import Model
 from microsim.model.description import STATUSES
 from microsim.model.expression import log_survival
 from microsim.model.part import Rate
-from microsim.model.scope import MEMORIES, TIME, Reads, Scope, levels
+from microsim.model.scope import COUNTER_KINDS, TIME, Scope, VariableFinder, levels
 from microsim.model.traits import DEATH, EXCESS_DEATH
 from microsim.ndarrays import Array, Floats, Ints
 from microsim.tables import SEXES, Schema, TableSource, read_table
@@ -109,7 +109,7 @@ class _ModelMortality:
         self._other_products: dict[str, Array] = {}  # their statuses and counters
         for other in set(model.products) - {product}:
             self._other_products[other] = np.array("never")
-            for counter in MEMORIES:
+            for counter in COUNTER_KINDS:
                 self._other_products[f"{other}_{counter}"] = np.array(0)
 
         variables = self._variables_read()
@@ -134,7 +134,7 @@ class _ModelMortality:
             rates += [risk.relative_risk, risk.probability]
             conditions.update(risk.when)
         rates += [*self._death_ratios, *self._excess_death_ratios]
-        return conditions | Reads(self._model)(*rates)
+        return conditions | VariableFinder(self._model)(*rates)
 
     def probability(self, points: dict[str, Array]) -> Floats:
         model = self._model

@@ -209,7 +209,7 @@ class _FiveYearCohort:
                 continue
             positions = columns[is_of_rule] - cells.start
             examples = {name: codes[positions, None] for name, codes in cells.batch.items()}
-            state_variables = self._states.variables.spell(examples)  # [column, 1]
+            state_variables = self._states.variables.as_rules_read(examples)  # [column, 1]
             scope = Scope(self._model, {**shared_variables, **state_variables})
             probabilities[is_of_rule] = cells.rule.probability(scope, _no_recentring)
         if not (probabilities.min() >= 0 and probabilities.max() <= 1):  # NaN fails this too.

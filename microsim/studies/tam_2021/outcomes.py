@@ -45,7 +45,7 @@ def cumulative_outcomes(model: Model, scenarios: Iterable[str] | None = None) ->
         >>> outcomes.loc[("warnings", 2030)].index.tolist()
         ['attributable_deaths', 'deaths_averted', 'life_years_gained']
     """
-    outside_population = Planner(model).entry.outside  # [year, sex, age]
+    outside_population = Planner(model).entry.scale_to  # [year, sex, age]
     if outside_population is None:
         raise InputError("population.scale_to: the paper counts deaths in an outside population")
     is_counted_year = outside_population.any(axis=(1, 2))
