@@ -16,7 +16,10 @@ from microsim.presentation.run_view import RunView
 
 
 def by_step(view: RunView, outcome: str, scenario: str, *, is_change: bool = False) -> pd.DataFrame:
-    """The series of deaths or life-years, without the last year, at whose start the run ends."""
+    """Deaths, life-years or their running totals, without the last year.
+
+    That year adds 0, because the run ends at its start.
+    """
     return view.series(outcome, scenario, is_change=is_change).iloc[:-1]
 
 

@@ -71,8 +71,9 @@ def fit_parameters(
 
     Args:
         model: The model. The search starts from its own values of the parameters.
-        targets: A row for each observed figure, with a `year`, a `value` and an `outcome`, as for
-            `fit`. A row may choose people by `sex`, `age`, `cohort`, products and categorical
+        targets: A row for each observed figure, with a `year` and a numeric `value`. As for `fit`,
+            its `outcome` is by default the share of adults who report that they use the first
+            product. A row may choose people by `sex`, `age`, `cohort`, products and categorical
             traits. The table may have a `standard_error` or a `weight` for every row, and must if
             it mixes outcomes. Without a `standard_error`, the residuals set the errors' scale.
         bounds: For each parameter to fit, its lowest and highest value.
@@ -110,7 +111,7 @@ def fit_parameters(
     def scaled_residuals(point: Floats) -> Floats:
         parameters = parameters_at(point)
         try:
-            predicted = predict(with_inputs(predict.model, parameters, {}))
+            predicted = predict(with_inputs(predict.model, parameters, tables={}))
         except InputError as error:
             tried = ", ".join(f"{name} = {value:.6g}" for name, value in parameters.items())
             raise InputError(f"narrow the bounds: at {tried}: {error.problems[0]}") from None
@@ -126,7 +127,8 @@ def fit_parameters(
     )
     best = minimise(problem, np.clip((start - lower) / widths, *_SEARCH_BOUNDS))
     _require_identifiable(best.jacobian, list(bounds))
-    scaled_residuals(best.next_point)  # This refuses a fit that impossible values have blocked.
+    # This raises an error if the search stopped only because one more step is impossible.
+    scaled_residuals(best.next_point)
     if not best.converged:
         raise InputError(f"the fit did not settle in {MOST_STEPS} steps; fit fewer parameters")
 
@@ -138,7 +140,7 @@ def fit_parameters(
     estimates["at_bound"] = np.minimum(best.point, 1 - best.point) < _AT_BOUND
     residuals = best.residuals / scales
     return ParameterFit(
-        model=with_inputs(model, parameters, {}),
+        model=with_inputs(model, parameters, tables={}),
         estimates=estimates,
         targets=targets.assign(fitted=observed - residuals, residual=residuals),
     )

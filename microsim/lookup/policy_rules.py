@@ -199,7 +199,7 @@ def _combined(function: Callable[..., Value], rules: Sequence[Rule]) -> Rule:
 
     def probability(scope: Scope, centring: Centring | None) -> Value:
         probabilities = [rule.probability(scope, centring) for rule in rules]
-        return trait_functions.require_small(function(*probabilities))
+        return trait_functions.require_few_operations(function(*probabilities))
 
     return replace(
         rules[0],

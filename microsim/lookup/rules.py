@@ -6,14 +6,16 @@ gathers all the rates that bear on one probability, and applies them in this ord
 1. the transition's own probability, which is 0 outside its `ages`, or the risk of death, which
    stops at 1;
 2. the scenario's multipliers, which apply only to transitions;
-3. the traits' hazard ratios, which turn a probability p into 1 − (1 − p) ^ ratio;
-4. the multiplier that a *hook*, which is a user's Python function, sets for each person.
+3. the traits' hazard ratios, which turn a probability p into 1 − (1 − p) ^ ratio, with the
+   ratio re-centred if the model has `recentre`;
+4. the multiplier that a *hook*, which is a user's Python function, sets for each person;
+5. the sharing of a state's exits, where their sum passes 1 (see `Rules.competing`).
 
 For example, a cessation probability of 0.1 that a scenario doubles is 0.2. For someone whose hazard
 ratio is 0.5, it is then 1 − 0.8 ^ 0.5 = 0.106.
 
 A rule holds no numbers. It is a function of a `Scope`, which says at which years, sexes, ages and
-states to evaluate it. `columns` does that evaluation.
+states to evaluate it. The module `lookup.columns` does that evaluation.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -35,7 +37,8 @@ from microsim.tables import SEXES
 SUM_TOLERANCE = 1e-12  # What rounding can add to the probabilities of exits that sum to 1.
 
 # Given the name of a hazard, this returns the factor that re-centres it: that is, the factor which
-# keeps the average probability as it would be without the traits' hazard ratios.
+# keeps the average probability as it would be without the traits' hazard ratios. There is a factor
+# for each year, sex and age, and also for each state unless the hazard is "death".
 Centring = Callable[[str], Floats | float]
 
 
@@ -195,11 +198,11 @@ class Rules:
                 probability = ratios.apply(probability, scope, centring)
             if name in model.hooks:
                 probability = _with_hook(model, name, probability)
-            return trait_functions.require_small(probability)
+            return trait_functions.require_few_operations(probability)
 
         def remembered(scope: Scope, centring: Centring | None) -> Value:
             # Rules that are built from this one may each use it several times. Giving them the
-            # same object lets them share its coefficients, and so need fewer rate columns.
+            # same object lets `lookup.columns` store its numbers only once.
             key = (before_traits, centring)
             if key not in scope.worked_out:
                 scope.worked_out[key] = work_out(scope, centring)

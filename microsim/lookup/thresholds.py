@@ -141,7 +141,7 @@ def _rates_that_read_traits(model: Model) -> Iterator[Value]:
                 continue
             try:
                 scope = Scope(in_scenario, _grid_of_variables(model, variables_read))
-                value = trait_functions.require_small(scope(rate))
+                value = trait_functions.require_few_operations(scope(rate))
             except InputError:
                 continue  # The error is raised when that scenario is planned.
             yield value

@@ -3,7 +3,8 @@
 A *rate* is a number, an expression, a table or a Python function. A name in one is a parameter, a
 table, a *formula* (a named rate), or a *variable*. The variables are what differs between people
 or years: year, cohort, age, sex, each product's status, the traits, and the *counters*, which are
-what people remember of a product, such as `cigarettes_years_quit`.
+what people remember of a product, such as `cigarettes_years_quit`. A *curve* is a spline, whose
+values at its knots are the table of the same name.
 """
 
 import inspect
@@ -136,7 +137,8 @@ class Scope:
 
     The values are arrays that broadcast together, such as a column of years and a row of ages. A
     continuous trait that is given no value gets a placeholder, and a rate that reads it then gives
-    a `Symbolic` in place of an array. `number`, `matches` and `lookup` serve the expressions.
+    a `Symbolic` in place of an array: a calculation that waits until each person's trait is known.
+    `number`, `matches` and `lookup` serve the expressions.
 
     If `age` is given, `year` must be too, and `cohort` is worked out from them.
 

@@ -80,7 +80,7 @@ def trait(index: int) -> Symbolic:
     return Symbolic("trait", (index,))
 
 
-def require_small(value: Value) -> Value:
+def require_few_operations(value: Value) -> Value:
     """Return a rate's value, or refuse it if too many of its operations depend on a trait."""
     if isinstance(value, Symbolic) and value.size > MAX_TRAIT_OPERATIONS:
         raise InputError(f"more than {MAX_TRAIT_OPERATIONS} operations depend on a trait")

@@ -24,7 +24,8 @@ from microsim.outcomes.estimates import ROUNDING
 ATTRIBUTABLE_DEATHS = "attributable_deaths"
 LIFE_YEARS = "life_years"
 
-# The accuracy of a break-even value, as a share of the range. A sharp bend can double the error.
+# When to stop refining a break-even value, as a share of the range. It does not bound the error,
+# because an S-shaped outcome can look straight at three points.
 _TOLERANCE = 0.002
 
 
@@ -127,8 +128,9 @@ def _find_root(
     """Return the root between `low` and `high`, by bisection and then interpolation.
 
     Each new point costs a solution of the equations. So bisection stops as soon as the function is
-    nearly straight: when the chord from `low` to `high` puts the root where the parabola through
-    those points and a `third` does. A smooth function often needs no new point at all.
+    nearly straight: when, midway from `low` to `high`, the gap between their chord and the parabola
+    through them and a `third` point would move the root by less than `tolerance`. A smooth function
+    often needs no new point at all.
     """
     while True:
         slope = (function(high) - function(low)) / (high - low)
@@ -138,7 +140,7 @@ def _find_root(
         heights = [function(point) for point in known_points]
         parabola = np.polynomial.Polynomial.fit(known_points, heights, deg=2)
         middle = (low + high) / 2
-        parabola_root = middle - parabola(middle) / slope  # One Newton step from the middle.
+        parabola_root = middle - parabola(middle) / slope  # A step along the chord's slope.
 
         if abs(parabola_root - chord_root) < tolerance or high - low < tolerance:
             refined_root = chord_root - parabola(chord_root) / slope

@@ -2,7 +2,8 @@
 
 The ICER (incremental cost-effectiveness ratio) is the mean change in costs over the mean change in
 QALYs. Changes are taken replication by replication, since scenarios use common random numbers.
-Intervals are 95% intervals, and cover Monte Carlo error alone.
+Intervals are 95% intervals, and cover Monte Carlo error alone. The ICER's is by the delta method.
+Costs and QALYs arrive here already discounted.
 """
 
 from collections.abc import Sequence

@@ -25,7 +25,10 @@ def verdicts(table: pd.DataFrame) -> pd.Series:
 
 
 def tally(table: pd.DataFrame) -> pd.DataFrame:
-    """Count the figures: a row for each `study` and `kind`, and a column for each verdict."""
+    """Count the figures: a row for each `study` and `kind`, and a column for each verdict.
+
+    A figure's kind is exact, predicted or fitted.
+    """
     row_verdicts = verdicts(table)
     indicators = {verdict: row_verdicts == verdict for verdict in VERDICTS}
     counts = table[["study", "kind"]].assign(**indicators)

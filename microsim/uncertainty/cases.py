@@ -59,7 +59,7 @@ class CaseRunner:
         scenarios: The scenarios that the quantities need, which are the ones that are run.
         options: The options of each run.
         is_exact: Whether the runs solve the compartment equations, and so have no noise.
-        over_time: If this is set, it reads yearly figures from each run too.
+        over_time: None unless the caller sets it, as `psa` does. It reads a run's yearly figures.
         warnings: The warnings about the model itself, which are given once and not for each case.
     """
 

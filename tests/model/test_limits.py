@@ -16,7 +16,7 @@ def trait_function_of_size(size):
     value = trait_functions.trait(0)
     for _ in range(size - 1):
         value = value + 1
-    return trait_functions.require_small(value)
+    return trait_functions.require_few_operations(value)
 
 
 LIMITS = {
