@@ -4,7 +4,9 @@ An *intake* is those who arrive in one year, with one sex and age. The table of 
 several rows for an intake, one for each state in which people arrive. First the size of each intake
 is rounded up or down at random. Then its people are shared among its rows.
 
-A *run* is some people of one row whose identities are consecutive.
+A person's *identity* is a whole number that fixes their random numbers. An intake's people are
+numbered on from its first identity. A *run* is some people of one row whose identities are
+consecutive. A *step* is a year, counted from the model's first.
 """
 
 from collections.abc import Iterator
@@ -35,7 +37,7 @@ class Arrivals:
     """
 
     def __init__(self, model: Model, entrants: Entrants, number: Floats, way_in: WayIn) -> None:
-        """`number` is the real people in each row of `entrants`. It is negative if they leave."""
+        """`number` is the real people in each row. Emigrants' rows are negative, and left out."""
         self.entrants = entrants
         self.way_in = way_in
 
@@ -75,8 +77,9 @@ class Arrivals:
         return sizes
 
     def draw_runs(self, sizes: Ints, keys: Array) -> Iterator[EntrantRuns]:
-        """The people of intakes with these sizes, in order of year.
+        """The people of intakes with these sizes, [intake, replication], in order of year.
 
+        `keys` has the key of each replication's stream of random numbers for choosing rows.
         A small sample's years all fit in one batch, so they are drawn at once and then split.
         """
         intakes, replications = np.nonzero(sizes)

@@ -7,6 +7,9 @@ Two inputs may have to be worked out, by solving the compartment equations, befo
 
 Either may be worked out on a *base*, which is a model from which this one was derived. The bases
 are `mortality.solved_on` and `population.carried_from`.
+
+A *counter* is a number in a person's state, such as their years since quitting. *Re-centring*
+scales hazards so that the traits' hazard ratios leave the baseline's average rates as they were.
 """
 
 from functools import cached_property
@@ -136,7 +139,11 @@ def solve_never_user_mortality(model: Model, end_year: int) -> Table:
 
 
 def _with_life_table_met(model: Model) -> Model:
-    """The model with a table of never users' mortality that meets its life table, if it has one."""
+    """The model with a table of never users' mortality, if that comes from a life table.
+
+    A stored table is usually kept, and a new one is solved on the base if there is one. So a model
+    that has been changed since then need not meet the life table itself.
+    """
     if model.mortality.life_table is None:
         return model
     base = model.mortality.solved_on or model
@@ -172,7 +179,11 @@ def _year_of_first_people(model: Model) -> int:
 
 
 def _with_first_people(model: Model) -> Model:
-    """The model with a table of the people who are present in its own first year."""
+    """The model with a table of the people who are present in its own first year.
+
+    If its own table is of an earlier year, the people are carried forward under its own baseline.
+    If it has no table, they are carried forward under that of `population.carried_from`.
+    """
     population = model.population
     if population.initial or population.records:
         year = _year_of_first_people(model)

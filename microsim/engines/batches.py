@@ -1,7 +1,9 @@
 """Batches of people who enter a simulation together, stored by run-length encoding.
 
-A *run* is some people with consecutive identities, who all enter in the same state. It is stored as
+A person's *identity* is a whole number that fixes their sex, year of birth and random numbers. A
+*run* is some people with consecutive identities, who all enter in the same state. It is stored as
 its first identity and its size, so that millions of entrants need no array with an entry for each.
+A *batch* is some runs with at most `_PEOPLE_PER_BATCH` people in all.
 """
 
 from collections.abc import Iterator
@@ -55,7 +57,7 @@ class RunParts(NamedTuple):
 
 
 def cut_into_batches(first_identity: Ints, size: Ints) -> Iterator[RunParts]:
-    """Lay some runs end to end, and cut them into batches."""
+    """Lay some runs end to end, and cut them into batches. A run may be split between batches."""
     run_stop = size.cumsum()
     run_start = run_stop - size
     people = int(size.sum())

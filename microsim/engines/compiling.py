@@ -2,7 +2,8 @@
 
 Numba's own cache looks only at the file of the function that it compiles. So it would go on running
 old machine code after an edit to a function or constant imported from another file. The cache here
-is instead stamped with a digest of the function and of everything that the function uses.
+is instead stamped with a *digest*: a hash of the function and of everything that the function uses.
+That includes their file names and line numbers, so even moving one compiles it afresh.
 
 Compiled code must not allocate arrays, because Numba's reference counting is switched off. The
 caller provides the working space.
@@ -125,6 +126,7 @@ class _StampedCache(FunctionCache):
             super().save_overload(sig, data)
 
     def _index_key(self, sig: NumbaObject, codegen: NumbaObject) -> object:
+        """The key under which machine code is filed: Numba's own, and the arguments' fields."""
         return super()._index_key(sig, codegen), _field_names(sig)
 
 

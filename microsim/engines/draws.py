@@ -2,11 +2,13 @@
 
 The generator is SplitMix64 (Steele, Lea and Flood 2014), used as a counter-based generator. The
 seed, replication, purpose and year are hashed into the *key* of a stream, and a person's draw is
-the number at the position in that stream given by their identity. Nothing holds state, so no
-result depends on the order of the work, and scenarios have common random numbers.
+the number at the position in that stream given by their *identity*, a whole number that is theirs
+in every scenario. Nothing holds state, so no result depends on the order of the work, and scenarios
+have common random numbers.
 
 A draw has 64 bits. A year's step splits it into two halves of 32 bits: the low half decides the
-person's transition, and the high half decides their death.
+person's transition, and the high half decides their death. Emigration has a draw of its own, and
+uses its low half.
 """
 
 from collections.abc import Sequence

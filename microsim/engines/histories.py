@@ -1,7 +1,11 @@
 """Life histories: a table with a row for each event, and a table with a row for each person.
 
 A person's *row* is their position in the order of entry. A *group* is a status for each product and
-a level of each categorical trait. A *step* is a year, counted from the model's first.
+a level of each categorical trait. A *step* is a year, counted from the model's first. A person's
+*identity* is the whole number that names them, and gives their sex and year of birth.
+
+An *event* is a transition or a way out. The way out "oldest" is surviving a closed last age. An
+event is listed with the year and age at which its step began, and the group in which it ended.
 
 Time is kept in half-years from the model's start, because a death counts as half-way through its
 step. Arrays with an entry for each person use the smallest types that will do.
@@ -118,12 +122,15 @@ class HistoryRecorder:
     def people(self) -> Iterator[pa.Table]:
         """The table of people, in parts. Call it once the last step has been taken."""
         entered = self._sample.entered
-        for start in range(0, max(entered, 1), _PEOPLE_PER_TABLE):  # Nobody gives an empty table.
+        for start in range(0, max(entered, 1), _PEOPLE_PER_TABLE):  # With no people, it is empty.
             stop = min(start + _PEOPLE_PER_TABLE, entered)
             yield self._people_table(slice(start, stop))
 
     def _record_moves(self, movers: Ints, moves: Array, step: int) -> None:
-        """Update the group, the time as a current user and the quits of those who moved."""
+        """Update the group, the time as a current user and the quits of those who moved.
+
+        A quit is a move from current to former use. `moves` holds 1 + each transition's index.
+        """
         old_group = self._group.take(movers)
         # This is `_next_group[old_group, moves]`, which NumPy is slower to look up.
         moves_per_group = self._next_group.shape[1]
@@ -131,6 +138,7 @@ class HistoryRecorder:
         self._group[movers] = new_group
 
         # A move takes effect at the end of the step, or half a year sooner if the person dies.
+        # Someone can both move and die in one step only if transitions come before death.
         died = self.ended.take(movers) == DIED
         time = np.int16(2 * (step + 1)) - died.astype(np.int16)
         for product, status in enumerate(self._status):

@@ -1,13 +1,15 @@
-"""People's identities: whole numbers that never depend on who else exists.
+"""People's identities: whole numbers that name each person, and fix their random numbers.
 
 An identity is `block << 32 | tag`.
 
 - A *block* is the people of one sex and year of birth. Its number is `2 * cohort + sex`, where
-  cohort 0 is those who are aged `max_age` in the model's first year.
+  cohort 0 is those who are aged `max_age` in the model's first year, and cohort 1 is a year
+  younger.
 - The *tag* is a serial number within the block. An immigrant's tag also has its top bit set and
   holds their age on arrival, so that each year's immigrants are numbered apart.
 
-A person's draws depend on their identity, so one more birth changes nobody else's life.
+Each year's newborns and immigrants of each sex and age are numbered from 0. So one more birth or
+immigrant in a scenario changes nobody else's identity, nor their random numbers.
 """
 
 from typing import TypeVar

@@ -1,7 +1,8 @@
 """The people who are alive in a simulation, as a table for users and their hooks.
 
 A *hook* is a function of the user's. Each year it is given this table, and returns a multiplier on
-one probability: either a number for everyone, or one for each person.
+one probability: either a number for everyone, or one for each person. A person's *identity* is the
+whole number that names them. A *plan* is one scenario of a model, as checked lookup arrays.
 """
 
 from collections.abc import Callable, Sequence
@@ -60,7 +61,8 @@ def people_table(living: LivingPeople, plan: Plan, year: int, traits: Array) -> 
 def call_hook(name: str, hook: Hook, people: pd.DataFrame, year: int) -> Array:
     """A hook's multipliers: one number, or one for each person in order of identity.
 
-    The hook may change `people`, so give each hook a table of its own.
+    A Series is matched to the people by its index, and anyone whom it lacks gets NaN. The values
+    are not checked here. The hook may change `people`, so give each hook a table of its own.
     """
     identities = people.index
     returned = hook(people, year)

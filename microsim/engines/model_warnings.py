@@ -1,7 +1,9 @@
 """Warnings about a model that runs, but whose answer may not be what the user thinks.
 
 A *plan* is one scenario of a model, as checked lookup arrays, and a *planner* holds what the plans
-share. A *base* is a model from which another was derived.
+share. A *base* is a model from which another was derived. *The equations* are those of the
+compartment engine, which give the expected number of people in each state. A *preset* is a
+ready-made trait.
 """
 
 from collections.abc import Iterable, Iterator
@@ -17,7 +19,7 @@ from microsim.model.scenarios import BASELINE
 from microsim.tables import Table
 
 _MOST_EXCESS_VARIANCE = 0.02  # The share by which the equations may overstate a trait's variance.
-_MOST_SCALING = 0.05  # The share of the population by which scaling may move single lives.
+_MOST_SCALING = 0.05  # The largest gap from `population.scale_to` that needs no warning.
 
 
 def give_warnings(plans: Iterable[Plan]) -> tuple[str, ...]:
@@ -47,7 +49,11 @@ def find_warnings(plans: Iterable[Plan]) -> tuple[str, ...]:
 
 
 def single_life_warnings(planner: Planner) -> tuple[str, ...]:
-    """The warnings for histories and exact variances, which `population.scale_to` cannot scale."""
+    """The warnings for histories and exact variances, which `population.scale_to` cannot scale.
+
+    There is one if, in any year, the baseline's population is far from that outside population.
+    The gap is the sum of the absolute differences by sex and age, as a share of the outside total.
+    """
     outside = planner.entry.scale_to  # [year, sex, age]
     if outside is None:
         return ()
@@ -77,7 +83,11 @@ def _table_warnings(model: Model) -> list[str]:
 
 
 def _carried_people_warnings(model: Model) -> Iterator[str]:
-    """The equations carry a base's people forward, and they know nothing of Python code."""
+    """Warn where people are carried forward by the equations, which cannot run Python code.
+
+    The model's own code then sees only a few values of each continuous trait among those people.
+    And the code of its base, or of any earlier base, has had no effect on them.
+    """
     base = model.population.carried_from
     if base and (model.hooks or model.person):
         carried = [name for name in model.continuous_traits if name in base.continuous_traits]
@@ -100,6 +110,7 @@ def _carried_people_warnings(model: Model) -> Iterator[str]:
 
 
 def _life_table_warnings(model: Model) -> Iterator[str]:
+    """Warn if the stored table of never users' mortality differs from a fresh solution."""
     if model.mortality.life_table is None:
         return
     base = model.mortality.solved_on or model
@@ -121,6 +132,7 @@ def _preset_warnings(model: Model) -> Iterator[str]:
     }
     if "cessation" not in changes:
         return
+    # A way to quit is any transition that sets at least the statuses that cessation sets.
     ways_to_quit = [name for name in changes if changes[name] >= changes["cessation"]]
     for name, trait in model.traits.items():
         if not (trait.preset and "cessation" in trait.hazard_ratios):
@@ -171,7 +183,7 @@ def _continuous_trait_warnings(planner: Planner) -> Iterator[str]:
 
 
 def _scenario_warnings(plan: Plan) -> Iterator[str]:
-    """A scenario may start too early or too late, or change nothing."""
+    """A scenario may start too early or too late, change nothing, or change surveyed years."""
     model = plan.model
     scenario = model.scenarios[plan.scenario]
     name = f"scenario {plan.scenario!r}"

@@ -1,6 +1,12 @@
 """A run's options, which pass inward as one object, and the check that a run is feasible.
 
-A *plan* is one scenario of a model, as checked lookup arrays.
+A *plan* is one scenario of a model, as checked lookup arrays. A *hook* is a user's function that
+multiplies a probability for each person.
+
+The sizes here follow how the `arrays` engine works. It stores people in *blocks* of one sex and
+year of birth, each with a *tag* (part of their identity) and a *tier* (how likely they are to have
+an event). It simulates a life once for all the scenarios in which that life is the same. A
+*divergence* is a year in which someone would have taken another transition in another scenario.
 """
 
 import math
@@ -23,10 +29,12 @@ Scheduler = Any  # The address of a Dask scheduler, or a client, whose package i
 
 _DEFAULT_PEOPLE = {"arrays": 100_000, "agents": 2_000}
 _PEOPLE_LIMIT = 1e15
-# By default, the people at the start and the later births are at most this many times the default.
+# If `people` is not given, fewer than the default start wherever they and the later births would
+# otherwise come to more than this many times the default.
 _MOST_GROWTH_BY_BIRTHS = 10
 
-# Scenarios share lives while at most one person in this many diverges, and at most this many do.
+# Scenarios share lives while the divergences are within both of these limits. One person may have
+# several divergences.
 _PEOPLE_PER_DIVERGENCE = 6
 _MOST_DIVERGENCES = 2_000_000
 
@@ -63,7 +71,7 @@ Count = Annotated[int | None, PlainValidator(_as_count)]
 
 
 class Options(Part):
-    """How to run a model. `microsim.run` describes each option, and None takes its default."""
+    """How to run a model. `microsim.run` describes each option."""
 
     engine: Engine = "arrays"
     people: Annotated[People, PlainValidator(_as_people)] = None
@@ -80,7 +88,10 @@ class Options(Part):
 
     @classmethod
     def among(cls, arguments: Mapping[str, object], /, **defaults: object) -> Self:
-        """The options among a function's arguments. Any that is None takes its default."""
+        """The options among a function's arguments. Its other arguments are ignored.
+
+        An option that is missing or None takes its value in `defaults`, or else this class's.
+        """
         chosen: dict[str, Unchecked] = dict(defaults)
         for name in cls.model_fields:
             if arguments.get(name) is not None:

@@ -87,8 +87,8 @@ class Plan:
         self.states = planner.entry.states
         self.rates = planner.baseline_rates if scenario == BASELINE else planner.rates_of(scenario)
 
-        # A rate may be impossible where nobody meets it. Solving the equations finds every
-        # impossible rate that someone can meet.
+        # An impossible rate does no harm if nobody meets it. So where there may be one, the
+        # equations are solved, which raises an error only if some of their people do meet it.
         if solve_now or self._flows_depend_on_population() or not self.rates.surely_valid():
             self.flows = self._solution.flows
         else:
@@ -102,13 +102,15 @@ class Plan:
         return self.scaled(self._solution.counts, 1.0)
 
     def life_expectancy(self) -> Floats:
-        """A never user's remaining years: [year, sex, age, group or 1]."""
+        """A never user's period life expectancy: [year, sex, age, group or 1]."""
         return never_user_life_expectancy(self.entry, self.rates, lambda: self.planner.quadrature)
 
     def scaled(self, counts: Array, weight: float) -> Floats:
         """Counts in real people, given how many each simulated person stands for.
 
-        If the model has `population.scale_to`, they are also scaled to that outside population.
+        If the model has `population.scale_to`, they are also multiplied by that outside population
+        over the expected one, by year, sex and age. The expected one is the baseline's, so that a
+        scenario keeps its effect on the population, unless `population.scale_by` is "scenario".
         """
         if self.entry.scale_to is None:
             return counts * weight

@@ -30,7 +30,9 @@ def with_inputs(
 ) -> Model:
     """The model with other parameters and tables, in its bases too.
 
-    Never users' mortality is solved as far as `end_year`, which by default is the model's own.
+    If there is a life table, never users' mortality is solved again as far as `end_year`, which by
+    default is the model's own. It is kept instead if it is among `tables`, if the stored table was
+    already stale (see `staleness`), or if the model has its own in place of its base's.
     """
     end_year = end_year or model.end_year
 
@@ -71,8 +73,9 @@ def with_inputs(
 def staleness(model: Model) -> float:
     """How far a model's stored table of never users' mortality is from meeting its life table.
 
-    This is the largest relative gap from a fresh solution, or 0 if rounding explains the gap. A
-    gap means that the model's file has been edited, perhaps to hold other people.
+    This is the largest relative gap from a fresh solution. It is 0 if no table is stored, or if
+    rounding explains the gap. A gap means that the model has been edited since the table was
+    solved, perhaps to hold other people.
     """
     stored = model.tables.get(model.mortality.never_user)
     if stored is None:

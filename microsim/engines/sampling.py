@@ -2,7 +2,9 @@
 
 The *founders* are those present at the start. Newborns and immigrants come later, and `arrivals`
 draws them. A *block* is the people of one sex and year of birth, and a *run* is some people of one
-state whose identities are consecutive. A person's *row* is their position in the order of entry.
+state whose identities are consecutive. An *identity* is a whole number, made of a person's block
+and their serial number in it. A person's *row* is their position in the order of entry. A *step* is
+a year, counted from the model's first, and a *hook* is a user's function that scales a probability.
 """
 
 from collections.abc import Iterator, Sequence
@@ -40,9 +42,10 @@ class EntrantSource(Protocol):
 
 
 class Sample(EntrantSource):
-    """Everyone who will enter some replications. Each has the people that it would have alone.
+    """Everyone who will enter some replications. A replication's people do not depend on the rest.
 
-    How many people enter is settled at once. Their states and traits are drawn as they enter.
+    How many people enter, and the founders' states, are settled at once. Later entrants' states,
+    and everyone's continuous traits, are drawn as they are needed.
     """
 
     def __init__(
@@ -92,7 +95,10 @@ class Sample(EntrantSource):
                 yield self._enter(queue.arrivals.entrants, runs, queue.arrivals.way_in)
 
     def _founder_runs(self) -> Iterator[EntrantRuns]:
-        """A run for each row of the initial table, numbered on from the others in its block."""
+        """A run for each row of the initial table, numbered on from the others in its block.
+
+        The table is in order of sex and age, so a block's rows are together.
+        """
         block = self._founder_block
         begins_block = np.diff(block, prepend=-1) != 0
         for replication, size in enumerate(self._founders):
@@ -155,7 +161,11 @@ class _ArrivalQueue:
 
 
 def _draw_founders(expected: Floats, sampling: Sampling, key: np.uint64) -> Ints:
-    """A whole number of people for each row of the initial table, whose mean is `expected`."""
+    """A whole number of people for each row of the initial table, whose mean is `expected`.
+
+    "stratified" sampling rounds each row up or down. "random" sampling keeps the same total, but
+    shares it among the rows by a multinomial draw.
+    """
     if len(expected) == 0:
         return np.zeros(0, np.int64)
     cumulative = expected.cumsum()

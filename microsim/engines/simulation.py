@@ -2,7 +2,9 @@
 
 A *plan* is one scenario of a model, as checked lookup arrays. A *step* is a year, counted from the
 model's first. A *group* is a status for each product and a level of each categorical trait. A
-person's *row* is their position in the order of entry.
+person's *row* is their position in the order of entry, and their *identity* is the whole number
+that names them. The *tallies* are counts of simulated people. A *hook* is a user's function that
+is called each year, and multiplies one probability for each person.
 """
 
 import inspect
@@ -34,14 +36,16 @@ from microsim.model.scenarios import BASELINE
 from microsim.ndarrays import Array, Floats, Ints
 from microsim.tables import SEXES
 
-# Each iteration of Mesa's `batch_run` numbers its replications from a further multiple of this.
+# Under Mesa's `batch_run` with a fixed `seed`, every iteration would give the same lives. So each
+# iteration adds a further multiple of this to the number of its replication.
 _REPLICATIONS_PER_ITERATION = 1 << 32
 
 
 class Simulation(mesa.Model, ABC):
     """A Mesa model of one replication of one scenario. A step is a year.
 
-    `AgentModel` and `ArrayModel` fill in the abstract methods, and describe the arguments.
+    `AgentModel` and `ArrayModel` fill in the abstract methods, and describe the arguments. If
+    `model` is a plan, it has its own scenario, and `scenario` is ignored.
     """
 
     engine: ClassVar[Engine]
@@ -123,7 +127,10 @@ class Simulation(mesa.Model, ABC):
 
     @property
     def population(self) -> float:
-        """The number of real people whom the living stand for, at the start of this year."""
+        """The number of real people whom the living stand for, at the start of this year.
+
+        Unlike `counts`, this and `prevalence` are not scaled to `population.scale_to`.
+        """
         return float(self._present().sum() * self.weight)
 
     def prevalence(self, product: str, ages: tuple[int, int | None] = (ADULT_AGE, None)) -> float:
@@ -131,7 +138,8 @@ class Simulation(mesa.Model, ABC):
 
         Args:
             product: The product's name.
-            ages: The youngest and oldest ages to include. None sets no upper limit.
+            ages: The youngest and oldest ages to include. None sets no upper limit. Anyone older
+                than the model's `max_age` counts as being of that age.
 
         Returns:
             A share from 0 to 1, or NaN if there is nobody of those ages.
@@ -154,7 +162,7 @@ class Simulation(mesa.Model, ABC):
         return people_table(self._living(), self.plan, self.year, self._sample.traits)
 
     def counts(self) -> Floats:
-        """Give the counts so far, in real people.
+        """Give the counts so far, in real people, scaled to any `population.scale_to`.
 
         Returns:
             An array of [measure, year, sex, age, group], which is 0 in years not yet reached. The
@@ -291,7 +299,8 @@ class Simulation(mesa.Model, ABC):
     def _emigrate(self, step: int, keys: Array, probability: Floats) -> None:
         """Remove the emigrants from those present at `step`, and from the tally.
 
-        `probability` is that of leaving, by [sex, age, emigration group].
+        `probability` is that of leaving, by [sex, age, emigration group]. An emigration group is
+        the states that the table of migrants does not tell apart.
         """
 
     @abstractmethod

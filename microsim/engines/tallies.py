@@ -14,7 +14,10 @@ UNITS_PER_DEATH = 2**32
 
 
 def in_real_people(tally: Ints, plan: Plan, weight: float) -> Floats:
-    """A tally as counts of real people, given how many each simulated person stands for."""
+    """A tally as counts of real people, given how many each simulated person stands for.
+
+    If the model has `population.scale_to`, the counts are scaled to that population too.
+    """
     counts = plan.scaled(tally, weight)
     counts[ATTRIBUTABLE_DEATHS] /= UNITS_PER_DEATH
     return counts

@@ -2,7 +2,12 @@
 
 A digest is a hash of what a function or class does: its bytecode, and the defaults, enclosed
 values and globals that it reads, each followed in turn. Comments, line numbers and file names play
-no part. A library's functions and classes count by name, and are not followed.
+no part. A function's docstring and the names of its variables do, and bytecode varies with the
+version of Python.
+
+A *library* is any module that is not the user's own, and this package is one. A library's class
+counts by its name. So does its function, together with its defaults and enclosed values. Their code
+is not followed, so an upgrade of the library goes unnoticed.
 
 Run manifests store the digests of a model's code, so that a run is never resumed with other code.
 A change to the parts that are hashed here, even from a tuple to a list, would make every stored
@@ -109,7 +114,7 @@ class CodeDigester:
         return _object_parts(value)
 
     def is_library(self, module_name: str) -> bool:
-        """Whether a module's functions and classes count by name alone."""
+        """Whether a module's functions and classes count by name, and not by their code."""
         return module_name in sys.modules and not is_users_own(sys.modules[module_name])
 
     def part_read(self, value: object, names: list[str]) -> object:
@@ -165,7 +170,10 @@ def _names_used_by(code: CodeType) -> list[str]:
 
 
 def _object_parts(value: object) -> Iterable[object]:
-    """The function that an object wraps, or else what pickle would save of the object."""
+    """The function that an object wraps, or else what pickle would save of the object.
+
+    An object that has neither has no parts, so only the name of its type counts in a digest.
+    """
     wrapped = getattr(value, "__wrapped__", None)  # A cached, compiled or static function has one.
     if wrapped:
         return (wrapped,)

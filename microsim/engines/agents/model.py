@@ -2,7 +2,7 @@
 
 A *step* is a year, counted from the model's first. A person's *row* is their position in the order
 of entry, and their *group* is their state without its counters. The *tally* counts simulated
-people by [measure, year, sex, age, group].
+people by [measure, year, sex, age, group]. A *way out* is a position in `WAYS_OUT`, such as `DIED`.
 """
 
 from collections import Counter
@@ -97,6 +97,8 @@ class AgentModel(Simulation):
     def on_exit(self, person: Person, reason: str) -> None:
         """Override this to hear of each leaver. It is called between years, before `on_entry`.
 
+        If your code removes someone between one step and the next, it is called at once.
+
         Args:
             person: The leaver, who is no longer among `agents`.
             reason: "death", "emigration", or "oldest" for someone who has passed a closed last age.
@@ -119,7 +121,8 @@ class AgentModel(Simulation):
         """Take an agent out of the model. Mesa calls this from the agent's `remove`.
 
         A person whom your code removes counts as an emigrant. If people are stepping, the person
-        stays until everyone has had their step.
+        stays until everyone has had their step, but skips their own if it is still to come. Someone
+        who is removed between years is still counted in the population of the year to come.
 
         Args:
             agent: A person, or any other Mesa agent.
@@ -219,7 +222,10 @@ class AgentModel(Simulation):
         return []
 
     def _step_simultaneously(self) -> list[Person]:
-        """Step every agent, so that each sees the people as they were when the year began."""
+        """Step every agent, so that each sees the people as they were when the year began.
+
+        Only `state` and `age` are held back until the end. Any other change is seen at once.
+        """
         removed: dict[Person, None] = {}
         new_state: dict[Person, State] = {}
         new_age: dict[Person, int] = {}

@@ -1,4 +1,10 @@
-"""One life, a year at a time. The symbols are those of the equations in docs/odd.md."""
+"""One life, a year at a time.
+
+The symbols are those of the equations in docs/odd.md. u and v are a person's two uniform random
+numbers for the year. pₖ is their probability of transition k, q is their probability of death, and
+q₀ is that of a never user who is otherwise alike. A *counter* is a number in a person's state, such
+as their years since quitting.
+"""
 
 from types import SimpleNamespace
 
@@ -101,6 +107,8 @@ class Person(mesa.Agent):
 
     def death_probability(self, probability: float) -> float:
         """Override this to change the probability that this person dies this year.
+
+        A never user's probability is left as it was, so any change counts in attributable deaths.
 
         Args:
             probability: The probability that the model gives.

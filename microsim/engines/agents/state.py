@@ -2,6 +2,7 @@
 
 A *state* is a status for each product, a level of each categorical trait, and any counters, such
 as the years since quitting. A *rate column* is the place of a probability in the table of rates.
+A *plan* is one scenario of a model, as checked lookup arrays.
 """
 
 from dataclasses import dataclass
@@ -26,7 +27,10 @@ class Exit:
 
 
 class State(SimpleNamespace):
-    """A state's variables as attributes, as in `state.cigarettes`. Everyone in it shares this."""
+    """A state's variables as attributes, as in `state.cigarettes`.
+
+    Everyone in the state shares this one object, so it cannot be changed.
+    """
 
     # For the engine's own use:
     _index: int  # The state's number.

@@ -3,7 +3,7 @@
 A *rate column* is the place of a probability in the table of rates. If a rule reads a continuous
 trait, the columns from there on hold the coefficients of a *trait function*, which turns a person's
 traits into their probability. A person's *row* is their position in the order of entry, and their
-*group* is their state without its counters.
+*group* is their state without its counters, such as years since quitting.
 
 Arrays are turned into lists, which Python reads faster one item at a time.
 """
@@ -81,7 +81,8 @@ class AgentYear:
         rates = plan.rates.values(step)[:, rate_age]
         self._rates = dict(zip(SEXES, rates.tolist(), strict=True))  # [sex][age][column]
         self._age_class = plan.states.age_class[rate_age].tolist()  # [age]
-        # [column], or empty if no rule reads a continuous trait
+        # [column], or empty if no rule reads a continuous trait. A user's hook counts as one more
+        # trait. The function of a plain probability just returns its first coefficient.
         self._trait_functions = []
         if plan.rates.function.any():
             self._trait_functions = [plan.rates.functions[index] for index in plan.rates.function]

@@ -3,7 +3,11 @@
 They are counted in fixed point, because whole numbers add up to the same total in any order. Where
 the excess depends on continuous traits it differs for each person, and is worked out here for many
 people at a time. A *block* is the people of one sex and year of birth, and a person's *place* is
-their position in the columns.
+their position in the columns of people.
+
+People are *at excess* if their excess depends on their traits. A *rate column* holds a probability,
+or the first coefficient of the function that gives one from the traits. A *packed state* is
+`state + tier * number of states`, where tier 0, the low-rate tier, has nobody at excess.
 """
 
 import numpy as np
@@ -25,7 +29,7 @@ def attributable_units(death: float, never_user_death: float) -> int:
 
 @inlined
 def _whole_units(probability: float) -> float:
-    """An impossible probability counts as 0 here. The exact rule reports it."""
+    """A probability in whole units. An impossible one counts as 0, and `exact_rule` reports it."""
     if 0 <= probability <= 1:
         return np.floor(probability * UNITS_PER_DEATH)
     return 0.0
@@ -42,7 +46,10 @@ def add_attributable_deaths(
     counts: BlockCounts,
     scratch: Scratch,
 ) -> None:
-    """Add those that depend on traits, for places `start` to `stop`, as if nobody changed state."""
+    """Add the attributable deaths of the people at excess in places `start` to `stop`.
+
+    This assumes that nobody takes a transition. `exact_rule` corrects it for those who do.
+    """
     count = _gather_people_at_excess(start, stop, block, people, tables, scratch)
     for column in range(len(block.rates)):
         scratch.padded_rates[column] = block.rates[column]
@@ -103,7 +110,7 @@ def _fill_risks(
     tables: StateTables,
     scratch: Scratch,
 ) -> None:
-    """Work out the probability in one of their state's columns, for the people gathered."""
+    """Fill `risks` with each gathered person's probability, from their state's rate column."""
     functions.for_many_people(
         count,
         scratch.padded_rates.ctypes,

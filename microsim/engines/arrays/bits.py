@@ -1,4 +1,7 @@
-"""Compiled work on bits: splitting a draw in two, and listing the flags that are set."""
+"""Compiled work on bits: splitting a draw in two, and listing the flags that are set.
+
+A *draw* is 64 random bits. It is fixed by the *key* of a stream and a position in that stream.
+"""
 
 from typing import NamedTuple
 

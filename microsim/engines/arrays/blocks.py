@@ -3,14 +3,16 @@
 A *block* is the people of one sex and year of birth, who therefore share a row of rates. Each
 person has a *place* in the columns, and a block's living people are in consecutive places. Small
 replications share their blocks. A person's *row* is their position in the order of entry. It never
-changes, whereas their place does.
+changes, whereas their place does. Their *identity* is `block << 32 | tag`, and fixes their draws.
 
 Counters, such as the years since quitting, are not advanced each year. A person keeps the state in
-which their last event left them, and the step at which that was. `state_at` gives their state now.
+which their entry or last transition left them, and the *step* at which that was, in years from the
+model's start. `state_at` gives their state now.
 
 That state is *packed* as `state + tier * number of states`. The *tier* says how likely the person
-is to have an event, so that screening can choose their limits by comparing one number. A tier
-changes the speed, and never a result.
+is to have an event. *Screening* passes over anyone whose draws are too high for an event in their
+tier, and can tell the tier from the packed state alone. A tier changes the speed, and never a
+result.
 
 Throughout the kernel, indices are cast to unsigned types. That spares Numba a test for negative
 ones, and saves 2-7% of a run.
@@ -28,9 +30,9 @@ from microsim.ndarrays import Array, Bools, Ints
 Index = int | np.integer  # Compiled code indexes with integers of several sizes.
 
 # The tiers.
-LOW_RATE = 0  # People who use no product, and whose rules read no continuous trait.
+LOW_RATE = 0  # Everyone who is in neither of the other tiers.
 HIGH_RATE = 1  # Users, and anyone whose transitions or excess risk read a continuous trait.
-UNUSUAL = 2  # The few whose traits are so extreme that no upper bound holds for them.
+UNUSUAL = 2  # The few whose traits are so extreme that screening never passes them over.
 
 _block_number = inlined(identities.block_number)
 
@@ -120,7 +122,10 @@ def pack_state(state: Index, is_unusual: bool, tables: StateTables) -> Index:
 
 @inlined
 def remove_person(people: PeopleColumns, block: int, place: Index, way_out: int) -> None:
-    """Remove someone, and move the last person of the block into their place."""
+    """Remove someone, and move the last person of the block into their place.
+
+    The caller must take them out of `in_state` and out of the count of the population.
+    """
     if len(people.ended):
         people.ended[people.row[place]] = way_out
 

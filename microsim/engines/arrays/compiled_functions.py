@@ -69,7 +69,11 @@ class _Assignments(NamedTuple):
 def compile_functions(
     functions: tuple[TraitFunction, ...], risk_indices: tuple[int, ...]
 ) -> FunctionLibrary:
-    """Compile a model's trait functions. `risk_indices` says which to compile for many people."""
+    """Compile a model's trait functions.
+
+    `risk_indices` gives the positions of those that attributable deaths need. These are compiled a
+    second time, as loops over as many as `CHUNK` people.
+    """
     namespace: dict[str, NumbaObject] = {
         "np": np,
         "choose": _choose,
@@ -153,7 +157,8 @@ def _loops_over_people(function: TraitFunction, applies: str) -> list[str]:
         [*fast.lines, f"risks[i] = choose({applies}, {fast.result}, risks[i])"]
     )
 
-    # Lastly go back to the few who were beyond the range of the series.
+    # Lastly go back to the few who were beyond the range of the series. It gave them NaN, and this
+    # relies on the rest of the function passing that NaN on.
     exact = _assignments(function, "expm1", coefficient_at, trait_at)
     correction = [*exact.lines, f"risks[i] = {exact.result}"]
     loops += for_each_person([f"if np.isnan(risks[i]) and {applies}:", *_indented(correction)])

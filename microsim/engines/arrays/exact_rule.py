@@ -1,12 +1,17 @@
 """The kernel's third stage: one person's year, by the same rule as `Person.step`.
 
-Only those whom screening has flagged come here. The counts already hold them as having had a
-*quiet* year, with no transition and no death, so any event has to be put right in the counts.
+Only those whom *screening* has flagged come here: their draws are low enough for an event, or their
+traits are unusual. The counts already hold them as having had a *quiet* year, with no transition
+and no death, so any event has to be put right in the counts.
 
 A person's *place* is their position in the columns, and their *row* is their position in the order
 of entry. A state's *exits* are the transitions that lead from it, and its *group* is the state
 without its counters. A *column* is a probability's place in the rates. Draws are whole numbers
 below `HALF_DRAW_RANGE`, so a probability is multiplied by that before it is compared with one.
+
+A *fault* is an impossible probability that someone meets. A *divergence* is a year in which
+someone's draw would have led to another exit in another scenario, so that their life has to be run
+again for that scenario. `functions` is None if no rule reads a continuous trait.
 """
 
 from typing import NamedTuple
@@ -72,7 +77,8 @@ def step_person(
     draws = draw_halves(block.keys[replication] + block.key_offset, people.tag[place])
     unusual = is_unusual(people.packed_state[place], len(tables.tier), functions)
 
-    # Screening used the limits of a whole tier of states. This state's own are tighter.
+    # A limit is the highest draw that could give an event. Screening used the highest limits among
+    # many states, so this state's own may still rule an event out.
     may_move = unusual or draws.move <= scratch.move_limit[state]
     may_die = draws.death <= scratch.death_limit[state]
     if not (may_move or may_die):
@@ -92,7 +98,7 @@ def step_person(
 def _exit_taken(
     person: _Candidate, rates: Floats, functions: CompiledFunctions | None, tables: StateTables
 ) -> int:
-    """The first exit k for which u < p₁ + … + pₖ, or else `_STAYS` or `_IMPOSSIBLE`."""
+    """The first exit k whose p₁ + … + pₖ is above the draw, or `_STAYS`, or `_IMPOSSIBLE`."""
     taken = _STAYS
     total = 0.0
     for exit_index in range(tables.exit_column.shape[1]):

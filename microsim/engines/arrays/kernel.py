@@ -5,8 +5,11 @@ nothing happens to a person, so a block's year is taken in three stages:
 
 1. `assume_quiet_year` moves the block's counts on as if nothing happened to anyone. Where the
    excess risk of death depends on traits, `add_attributable_deaths` adds each person's.
-2. `screen` draws for everyone, and flags the few whose draws are low enough to matter.
-3. `step_person` applies the exact rule to each of those, and corrects the counts.
+2. `screen` draws for everyone, and flags the few whose draws are low enough to matter. It judges by
+   upper bounds that hold for all but the most extreme traits, so it flags anyone with those too.
+3. `step_person` decides each flagged person's transition and death, and corrects the counts.
+
+A block's living people are in consecutive *places* of the columns of people.
 
 `functions` holds the rules that read a continuous trait. It is None if there are none, and Numba
 then leaves out all the code for them. For that it has to be an argument by itself, not a field.
@@ -58,7 +61,8 @@ def step_ages(
 ) -> bool:
     """Take everyone from `youngest` to `oldest`, inclusive, through a year.
 
-    Returns False if someone meets an impossible probability. `scratch.fault` then says who.
+    Returns False if someone meets an impossible probability. `scratch.fault` then says who, and
+    the year is left half done.
     """
     sexes, ages, _ = year.rates.shape
     for age in range(youngest, oldest + 1):

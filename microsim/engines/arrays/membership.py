@@ -2,7 +2,8 @@
 
 A *block* is the people of one sex and year of birth, who are in consecutive *places* of the
 columns. A person's *row* is their position in the order of entry. A *run* is some entrants of one
-state whose identities are consecutive. `blocks` says more about how people are stored.
+state whose identities are consecutive. An *identity* is `block << 32 | tag`. A *group* is a state
+without its counters, such as years since quitting. `blocks` says more about how people are stored.
 """
 
 from typing import NamedTuple
@@ -53,7 +54,11 @@ def admit(
     tables: StateTables,
     population: Ints,  # [sex, age, group, replication]
 ) -> None:
-    """Add runs of entrants to their blocks, and to the count of the population."""
+    """Add runs of entrants to their blocks, and to the count of the population.
+
+    Their traits must already be in `people.traits`. Anyone with a trait outside `usual_ranges` is
+    marked as unusual, so that the kernel works out their own probabilities every year.
+    """
     max_age = population.shape[1] - 1
     for index in range(len(size)):
         run = _EnteringRun(
@@ -127,7 +132,11 @@ def emigrate(
     tables: StateTables,
     population: Ints,  # [sex, age, group, replication]
 ) -> None:
-    """Draw who emigrates, and remove them from their blocks and from the population."""
+    """Draw who emigrates, and remove them from their blocks and from the population.
+
+    `step` and the ages are those after the year that has just been lived. An emigration group is
+    the states that the table of migrants does not tell apart.
+    """
     max_age = probability.shape[1] - 1
     for sex, age in np.ndindex(probability.shape[:2]):
         if sum(probability[sex, age]) == 0:
@@ -151,7 +160,7 @@ def list_living(
     step: int,
     people: PeopleColumns,
     tables: StateTables,
-    place_of_serial: Ints,  # Working space as long as the largest block, which is -1 throughout.
+    place_of_serial: Ints,  # Working space as long as the largest block. Fill it with -1.
     living: LivingPeople,
 ) -> None:
     """Fill in `living` in order of identity, without sorting.

@@ -3,6 +3,10 @@
 A *block* is the people of one sex and year of birth, who are in consecutive *places* of the
 columns. A person's *row* is their position in the order of entry. A *step* is a year, counted from
 the model's first. The *tallies* count people by [measure, year, sex, age, group, replication].
+
+A *plan* is one scenario of a model, as checked lookup arrays. A *task* is a range of ages that one
+thread takes through a year, and each task has a *scratch*, its own working space. A *hook* is a
+user's function that multiplies a probability for each person.
 """
 
 from collections.abc import Sequence
@@ -68,7 +72,8 @@ class ArrayModel(Simulation):
     """
 
     engine = "arrays"
-    # Scenarios that share these lives. The kernel reports whose lives may diverge in them.
+    # Scenarios that will reuse these lives (see `together`). The kernel reports each *divergence*:
+    # a year in which someone would have taken another transition in one of them.
     _other_plans: Sequence[Plan] = ()
 
     def _prepare(self) -> None:
@@ -159,6 +164,7 @@ class ArrayModel(Simulation):
             self._remove_oldest(step)
 
     def _year_rates(self, step: int, keys: Array) -> kernel.YearRates:
+        """A step's rates, with the upper bounds by which the kernel screens out most people."""
         rates = self.plan.rates.values(step)
         bounds = self._prepared.upper_bounds(step, self._hook_ranges)
 

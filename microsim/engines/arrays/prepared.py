@@ -2,6 +2,12 @@
 
 A *plan* is one scenario of a model, as checked lookup arrays. A *column* is a probability's place
 in the rates. If a rule reads a continuous trait, a *trait function* gives each person's own value.
+The multiplier that a user's *hook* sets for each person counts as one more trait.
+
+The kernel *screens* people: it passes over those whose draws are too high for any event, judging by
+the highest probabilities in their *tier*. The tiers are low-rate, high-rate, and unusual for those
+whose traits are outside the *usual* ranges. A *group* is a state without its counters, such as
+years since quitting. A state's *excess* is its probability of death less a never user's.
 """
 
 from weakref import WeakKeyDictionary
@@ -108,7 +114,7 @@ def _states_after_quiet_years(plan: Plan) -> Array:
 
 
 def _tiers(plan: Plan, excess_reads_traits: Bools) -> Array:
-    """Each state's tier for screening: high-rate for users and for rules that read a trait."""
+    """Each state's tier: high-rate for users, and where a transition or excess reads a trait."""
     states = plan.states
     rates = plan.rates
     uses_a_product = np.any([states.batch[name] == CURRENT for name in plan.model.products], axis=0)

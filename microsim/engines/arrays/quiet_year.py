@@ -1,10 +1,14 @@
 """The kernel's first stage: moving a block's counts on as if nothing happened to anyone.
 
 A *block* is the people of one sex and year of birth. In a *quiet* year a person takes no transition
-and does not die, so only their counters advance. The work here is for each state, not each person.
+and does not die, so only their *counters* advance, such as years since quitting. A *group* is a
+state without its counters. The work here is for each state, not each person.
 
-This stage also sets the *limits* for screening. A limit is a probability on the scale of half a
-draw, 0 to 2³². Anyone whose two draws are above their two limits is sure to have a quiet year.
+This stage also sets the *limits* for screening, one for moving and one for dying. A limit is an
+upper bound on a probability, on the scale of half a draw, 0 to 2³². Anyone whose two draws are
+above their two limits is sure to have a quiet year, unless their traits are too unusual for the
+bounds to hold. Everyone else goes on to the *exact rule*, which decides their year. Each state has
+its limits, and so has each *tier* of states, low-rate or high-rate: the highest among its people.
 """
 
 from typing import NamedTuple
@@ -24,7 +28,7 @@ class QuietYear(NamedTuple):
     """What the later stages need to know."""
 
     limits: TierLimits
-    lacks_attributable_deaths: bool  # Whether some have to be worked out from people's own traits.
+    lacks_attributable_deaths: bool  # Whether any were left out, as they depend on people's traits.
 
 
 @inlined
@@ -61,7 +65,7 @@ def assume_quiet_year(
         if tables.excess_reads_traits[state_at_risk]:
             lacks_attributable_deaths = True
             attributable_each = 0
-        else:  # The two bounds are then the probabilities themselves, or else they are equal.
+        else:  # Either the bounds are the probabilities themselves, or the two are the same.
             attributable_each = attributable_units(death, never_user_death)
         _move_counts(state, next_state, attributable_each, tables, counts)
 

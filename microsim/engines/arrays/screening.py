@@ -1,9 +1,13 @@
 """The kernel's second stage and its hot loop: finding the few whose draws are low enough to matter.
 
 Each person has two draws, one for moving and one for dying. They are compared with *limits*, which
-are the highest probabilities, on the scale of a draw, of anyone in the same block and tier. A
-*block* is the people of one sex and year of birth. A *tier* is low-rate, high-rate or unusual, and
-is packed with a person's state as `state + tier * number of states`.
+are upper bounds, on the scale of a draw, on the probabilities of anyone in the same block and tier.
+A *block* is the people of one sex and year of birth. A *tier* is low-rate, high-rate or unusual,
+and is packed with a person's state as `state + tier * number of states`. The unusual have traits
+so extreme that no limit holds, so they are always flagged.
+
+A person's *place* is their position in the columns, and their *tag* is their number within the
+block, which fixes their draws. `functions` is None if no rule reads a continuous trait.
 
 The loops are kept simple enough for the compiler to take several people in each instruction.
 """

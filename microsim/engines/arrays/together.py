@@ -7,6 +7,10 @@ run again, each from their first divergence:
 
     another scenario's tally = the first's − theirs under the first + theirs under the other
 
+A scenario can share lives in this way only if it has the first's entrants, emigration and risks of
+death. The others wait, and the next of them then takes the part of the first. If there are ever too
+many divergences, sharing stops, and every scenario that is left is run on everyone.
+
 A *plan* is one scenario of a model, as checked lookup arrays. *Tallies* count simulated people by
 [measure, year, sex, age, group, replication].
 """
@@ -42,6 +46,7 @@ def simulate_together(
 ) -> Iterator[SimulatedCounts]:
     """The counts of each replication of each plan. There must be no hooks and no histories.
 
+    There can be at most 256 replications. The plans may be finished in another order than given.
     `progress` is called after each year, with the share of the work that has been done.
     """
     waiting = list(plans)
@@ -185,7 +190,7 @@ class _ManyAtOnce(ArrayModel):
             self._gather_divergences()
 
     def _gather_divergences(self) -> None:
-        """Collect this step's divergences from each thread, or stop sharing if there is no room."""
+        """Collect this step's divergences from each task, or stop sharing if there is no room."""
         gathered = []
         has_overflowed = False
         for scratch in self._scratches:

@@ -1,7 +1,9 @@
 """The most that a probability can be, for anyone whose continuous traits are usual.
 
 With such a bound the kernel can pass over most people without working out their own probability.
-The bounds come from interval arithmetic, so they hold for any rule, monotonic or not.
+The bounds come from interval arithmetic, so a rule need not be monotonic in the traits. A function
+that is not listed here, such as a comparison, has an unknown range. Traits are *usual* if each is
+within `usual_ranges`.
 
 A *trait function* turns a person's traits into a probability. It is a tree of nested tuples, such
 as `("multiply", ("coefficient", 0), ("trait", 0))`, whose coefficients are columns of the rates.
@@ -43,6 +45,7 @@ class ValueRange(NamedTuple):
 def usual_ranges(traits: ContinuousTraits) -> Floats:
     """The range of each trait for all but about one person in a hundred: [trait, (low, high)]."""
     ranges = np.empty((len(traits), 2))
+    # Each distribution is tabulated at the standard normal scores in `SCORES`.
     is_usual_score = abs(SCORES) <= _USUAL_SCORE
     for trait, quantiles in enumerate(traits.curves):  # Each is [distribution, score].
         usual_values = quantiles[:, is_usual_score].ravel()
@@ -57,8 +60,8 @@ def usual_ranges(traits: ContinuousTraits) -> Floats:
 def upper_bounds(rates: Rates, step: int, trait_ranges: Floats) -> Floats:
     """A step's rates, [sex, age, column], with a bound in each trait function's first column.
 
-    The bound is 1 if it is unknown or if the probability may be impossible. Then the kernel passes
-    over nobody.
+    `trait_ranges` is [trait, (low, high)]. The bound is 1 if it is unknown or if the probability
+    may be impossible. Then the kernel passes over nobody to whom that rule applies.
     """
     values = rates.values(step)
     bounded = values.copy()

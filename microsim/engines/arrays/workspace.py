@@ -2,7 +2,10 @@
 
 A *block* is the people of one sex and year of birth. A *column* is a probability's place in the
 rates. A *group* is a state without its counters. A person's *row* is their position in the order of
-entry. Compiled code cannot allocate, so every array that it needs is made beforehand.
+entry, and their *tag* is their number within the block. *Screening* picks out the few who may have
+an event this year. Traits are *usual* unless they are too extreme for the upper bounds to hold.
+
+Compiled code cannot allocate, so every array that it needs is made beforehand.
 """
 
 from typing import NamedTuple
@@ -46,7 +49,8 @@ class BlockCounts(NamedTuple):
 class Scratch(NamedTuple):
     """A thread's own working space, and what it has to report."""
 
-    # For screening. Nothing happens to someone whose two draws are above their state's two limits.
+    # For screening. Nothing happens to someone with usual traits whose two draws are above their
+    # state's two limits.
     move_limit: Ints  # [state]
     death_limit: Ints  # [state]
     key: Array  # [person in the chunk] the key of their stream of random numbers

@@ -1,6 +1,8 @@
 """The `compartment` engine: the expected number of people in each state, year by year.
 
-This module also names the *measures*, which every engine counts by year, sex, age and group.
+This module also names the *measures*, which every engine counts by year, sex, age and group. A
+*group* is a status for each product and a level of each categorical trait. Attributable deaths are
+the sum of each person's probability of death, less that of a never user who is otherwise alike.
 """
 
 MEASURES = ("population", "deaths", "attributable_deaths")

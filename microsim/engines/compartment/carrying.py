@@ -12,7 +12,8 @@ def as_count_table(solved: Compartments, later_model: Model, scale_to: Floats | 
     """The people of the equations' last year, as a table of the later model's first people.
 
     The table keeps every counter, such as years since quitting. It keeps a product or a trait only
-    if the later model has it too.
+    if the later model has it too, with all of its statuses or levels. A continuous trait has only
+    the few values that stand for everyone in the equations.
 
     Args:
         solved: The earlier model's equations, which have been solved.

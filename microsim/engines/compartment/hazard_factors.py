@@ -30,7 +30,7 @@ class HazardFactors(NamedTuple):
 
 
 def hazard_of(probability: Floats) -> Floats:
-    """-log(1 - p), which is huge but finite if p is 1, and is 0 if p is no probability."""
+    """-log(1 - p), which is huge but finite if p is 1, and is 0 if p is NaN or outside 0-1."""
     with np.errstate(all="ignore"):
         return np.maximum(np.nan_to_num(-log_survival(probability)), 0)
 
@@ -46,7 +46,9 @@ def solve_hazard_factors(
     """The factors with which each stratum has as many events as `wanted_probability` gives it.
 
     This is Newton's method on the log of the share without an event, which is convex in the factor
-    and nearly straight. A stratum in which no factor would help has the factor 1.
+    and nearly straight. The factor is 1 where there is no hazard to scale, or where the event is
+    wanted for nobody or for everybody. No error is raised if a stratum's events cannot be met, so
+    the caller must compare `events` with `wanted_events`.
     """
 
     def total(per_person: Floats) -> Floats:

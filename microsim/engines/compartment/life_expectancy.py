@@ -21,8 +21,9 @@ def never_user_life_expectancy(
 ) -> Floats:
     """The remaining years of a never user with the same traits: [year, sex, age, group or 1].
 
-    Each year's figures use that year's mortality, and are NaN where it has a gap at an older age.
-    The quadrature is costly, so it is asked for only if that mortality reads a continuous trait.
+    Each year's figures use that year's mortality, and are NaN if it has a gap at that age or an
+    older one. The model's last year is left at 0. The quadrature, which gives the nodes, is costly,
+    so it is asked for only if that mortality reads a continuous trait.
     """
     reads_traits = len(entry.traits) > 0 and rates.function[rates.never_column].any()
     if not reads_traits:

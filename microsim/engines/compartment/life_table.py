@@ -2,7 +2,12 @@
 
 A life table gives everyone's probability of death, users included. Never users' probability is
 found from it by fixed-point iteration. Each pass solves the compartment equations, and in each year
-scales the risks of each sex and age until their mean over the people is the life table's.
+scales the risks of each sex and age until their mean over the people is the life table's. Never
+users' probability is multiplied by those factors for the next pass.
+
+A *risk* is a probability of death. A *step* is a year, counted from the model's first. The *entry*
+says who enters the model, and the *quadrature* is the few values of the continuous traits that
+stand for everyone in the equations.
 """
 
 from functools import lru_cache
@@ -99,7 +104,7 @@ class _RiskScaling(Compartments):
 
 
 def _risks_are_proportional(model: Model) -> bool:
-    """Whether every probability of death is proportional to never users', until it reaches 1."""
+    """Whether every risk is sure to be proportional to never users', until it reaches 1."""
     if rates_with_hazard_ratios(model) & {DEATH, EXCESS_DEATH}:
         return False
     relative_risks = [risk.relative_risk for risk in model.mortality.risks]

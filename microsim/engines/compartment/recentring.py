@@ -10,6 +10,8 @@ because a factor for each state would distort the model's relative risks.
 
 Arrays of people are [node, sex, age, state], where a *node* is one of the few values of the
 continuous traits that stand for everyone. A state's *exits* are the transitions that lead from it.
+A *step* is a year, counted from the model's first. A *column* is a probability's place on the last
+axis of an array of rates.
 """
 
 from collections.abc import Callable, Collection, Sequence
@@ -140,7 +142,11 @@ class _Recentring(Compartments):
             self.factors[name] = np.ones(shape)
 
     def exits(self, step: int, people: Floats, rates: Floats) -> tuple[Floats, Array]:
-        """The re-centred probability of each exit, and its column: [state, exit]."""
+        """The equations call this in each step, with the people who may take a transition.
+
+        It returns the re-centred probabilities, [node, sex, age, column], and the column of each
+        [state, exit].
+        """
         columns = self.rates.exit_column
         # [node, sex, age, state, exit] These are the wanted probabilities, until they are replaced.
         exits = np.broadcast_to(rates[..., columns], (*people.shape, columns.shape[1])).copy()
@@ -170,7 +176,11 @@ class _Recentring(Compartments):
         return exits.reshape(*people.shape[:3], -1), own_columns
 
     def risks(self, step: int, people: Floats, rates: Floats) -> tuple[Floats, Array, Array]:
-        """The re-centred probability of death, and the columns of it and of never users'."""
+        """The equations call this in each step, with the people who face death.
+
+        It returns the re-centred probabilities, [node, sex, age, column], and then each state's
+        column for its own death and for a never user's.
+        """
         if DEATH not in self.factors and EXCESS_DEATH not in self.factors:
             return super().risks(step, people, rates)
         uncentred = self._uncentred.probabilities(step, self.quadrature.values)
@@ -197,7 +207,8 @@ class _Recentring(Compartments):
                 hazard=np.where(has_no_excess, 0, hazard - never_user_hazard),
                 unscaled_hazard=never_user_hazard,
             )
-        # Each state has its own column. It serves for never users too, as no count is kept here.
+        # Each state has its own column. It serves for never users too, which makes the attributable
+        # deaths 0. That does no harm, as only the factors are wanted from these equations.
         own_columns = np.arange(len(self.states), dtype=self.rates.death_column.dtype)
         return np.ascontiguousarray(death.clip(0, 1)), own_columns, own_columns
 
@@ -236,7 +247,8 @@ class _Recentring(Compartments):
         """The exits, scaled down to sum to 1 wherever they sum to more.
 
         That loses events. So the factors are raised to make up for it, and the exits are scaled
-        down again, in turn, until each stratum has its events back.
+        down again, in turn, until each stratum has its events back. Only re-centred transitions
+        are raised. If that takes too many passes, the last is used, and no error is raised.
         """
 
         def events_from(probability: Floats) -> Floats:
