@@ -370,3 +370,19 @@ def test_recentring_makes_up_for_exits_that_share_the_person(rates):
     centred = plain.replace(traits={"x": trait}, recentre=True)
     found, wanted = (means(solve(x), "population", cigarettes="current") for x in (centred, plain))
     np.testing.assert_allclose(found, wanted, rtol=2e-3, atol=1e-9)
+
+
+def test_a_risk_that_compares_expm1_of_a_trait_has_the_same_toll_on_both_engines():
+    """Here expm1 is beyond the range of the kernel's quick series, and a comparison hides that."""
+    harm = risk("current", relative_risk=lambda dose: np.where(np.expm1(dose) > 0.5, 3.0, 1.5))
+    model = toy(
+        traits={"dose": {"distribution": "uniform", "low": 0.5, "high": 1}},
+        mortality={"never_user": 0.02, "risks": [harm, risk("former", relative_risk=1)]},
+    )
+    results = lives(model, "arrays", people=300)
+    assert_same_lives(lives(model, "agents", people=300), results)
+    # Everyone's expm1(dose) is at least 0.65, so a smoker's excess risk is 2 × 0.02.
+    smokers = results.counts.query("cigarettes == 'current' and year == 2001")["population"].sum()
+    at_risk = results.counts.query("year == 2000")["attributable_deaths"].sum() / 0.04
+    deaths = results.counts.query("cigarettes == 'current' and year == 2000")["deaths"].sum()
+    assert at_risk == pytest.approx(smokers + deaths)

@@ -63,6 +63,7 @@ class _Assignments(NamedTuple):
 
     lines: list[str]
     result: str  # The variable that holds the function's value afterwards.
+    expm1_results: list[str]  # The variables that hold a value of expm1.
 
 
 @lru_cache(maxsize=64)
@@ -153,9 +154,12 @@ def _loops_over_people(function: TraitFunction, applies: str) -> list[str]:
     # Then take everyone in a loop with no branches or calls, which the compiler vectorises.
     # Calling the library's expm1 here would make a whole run with a frailty trait 20% slower.
     fast = _assignments(function, "expm1_series", coefficient_at, trait_at)
-    loops += for_each_person(
-        [*fast.lines, f"risks[i] = choose({applies}, {fast.result}, risks[i])"]
-    )
+    # Beyond its range the series gives NaN. A comparison would swallow that, so it is passed on.
+    body = [*fast.lines, f"risk = np.float64({fast.result})"]
+    for variable in fast.expm1_results:
+        body.append(f"risk = choose(np.isnan({variable}), np.nan, risk)")
+    body.append(f"risks[i] = choose({applies}, risk, risks[i])")
+    loops += for_each_person(body)
 
     # Lastly go back to the few who were beyond the range of the series. It gave them NaN, and this
     # relies on the rest of the function passing that NaN on.
@@ -197,7 +201,12 @@ def _assignments(
 
     result = variable_for(function)
     lines = [f"{variable} = {source}" for source, variable in variable_of_expression.items()]
-    return _Assignments(lines, result)
+    expm1_results = [
+        variable
+        for source, variable in variable_of_expression.items()
+        if source.startswith(f"{expm1}(")
+    ]
+    return _Assignments(lines, result, expm1_results)
 
 
 def _coefficients_in(function: TraitFunction) -> set[int]:
