@@ -8,7 +8,7 @@ from scipy import stats
 from microsim.engines.plan import Planner
 from microsim.lookup.entry import Entry
 from microsim.lookup.thresholds import find_thresholds
-from tests.builders import move, table, toy
+from tests.builders import means, move, solve, table, toy
 
 NORMAL = {"distribution": "normal", "mean": 0, "sd": 1}
 UNIFORM = {"distribution": "uniform", "low": 0, "high": 4}
@@ -173,3 +173,21 @@ def test_a_steep_curve_is_split_at_shares_of_its_own_rise():
 @pytest.mark.parametrize("rate", ["exp(5 * dose)", "exp(-5 * dose)"])
 def test_a_curve_that_is_steep_at_either_end_is_only_a_tail(rate):
     assert thresholds_of(rate, {"dose": NORMAL}).values[0].tolist() == []
+
+
+def test_the_nodes_of_a_recorded_trait_keep_its_moments():
+    doses = np.array([0.5, 1, 2, 4, 7])
+    model = model_of(0.1, {"dose": NORMAL | {"nodes": 3}}, records_of(dose=doses))
+    quadrature = Planner(model).quadrature
+    for power in range(6):  # A Gaussian rule of 3 nodes is exact up to the fifth power.
+        moment = quadrature.shares @ quadrature.values[0] ** power
+        assert moment == pytest.approx(np.mean(doses**power))
+
+
+def test_a_threshold_may_lie_below_all_of_one_groups_values():
+    """Men's doses are all above 1, and a quarter of women's are below it."""
+    dose = UNIFORM | {"low": "where(sex == 'male', 2, 0)"}
+    people = table("sex age cigarettes", ("male", 3, "current", 1), ("female", 3, "current", 1))
+    model = model_of("0.1 * (dose > 1) + 0.4 * (dose > 3)", {"dose": dose}, {"initial": people})
+    quitters = means(solve(model), "population", "sex", year=2001, cigarettes="former")
+    assert quitters == pytest.approx([0.1 * 3 / 4 + 0.4 / 4, 0.1 + 0.4 / 2], rel=1e-3)

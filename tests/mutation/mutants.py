@@ -3,9 +3,11 @@
 import ast
 import random
 from collections import defaultdict
+from itertools import islice
 from pathlib import Path
 
 from cosmic_ray.ast import ast_nodes, get_ast_from_path
+from cosmic_ray.mutating import mutate_code
 from cosmic_ray.plugins import get_operator
 from cosmic_ray.work_item import MutationSpec
 
@@ -41,8 +43,20 @@ def sample_mutants(folder, count, seed):
         for mutant in mutants_of(path):
             by_place[path, mutant.start_pos].append(mutant)
     generator = random.Random(f"{seed} {folder}")
-    places = generator.sample(sorted(by_place), min(count, len(by_place)))
-    return [generator.choice(by_place[place]) for place in places]
+    places = generator.sample(sorted(by_place), len(by_place))
+    mutants = (generator.choice(by_place[place]) for place in places)
+    return list(islice(filter(is_valid_python, mutants), count))
+
+
+def is_valid_python(mutant):
+    """Cosmic Ray takes the * and ** of unpacking for arithmetic. Changing them tests nothing."""
+    source = mutant.module_path.read_text("utf-8")
+    operator = get_operator(mutant.operator_name)()
+    try:
+        ast.parse(mutate_code(source, operator, mutant.occurrence))
+    except SyntaxError:
+        return False
+    return True
 
 
 def mutants_of(path):

@@ -6,6 +6,7 @@ import microsim
 from microsim import Quantity, charts
 from microsim.cli import main
 from microsim.precision import pairing, people_needed, replicate
+from microsim.precision.design import _round_up_to_two_figures
 
 DEATHS = Quantity(outcome="deaths")
 
@@ -141,3 +142,10 @@ def test_the_commands(cases, tmp_path, capsys):
     ratios = pd.read_csv(tmp_path / "b" / "pairing.csv")["variance_ratio"]
     assert len(ratios) == 4
     assert (ratios > 1).all()
+
+
+@pytest.mark.parametrize(
+    ("people", "rounded"), [(7.2, 8), (43.1, 44), (431, 440), (12_001, 13_000)]
+)
+def test_the_people_needed_are_rounded_up_to_two_figures(people, rounded):
+    assert _round_up_to_two_figures(people) == rounded

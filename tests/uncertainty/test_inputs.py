@@ -10,7 +10,7 @@ from microsim.loading.files import from_data, to_data
 from microsim.model.distributions import mean_and_sd
 from microsim.uncertainty import psa, tornado
 from microsim.uncertainty.inputs import UncertainInputs, rank_of
-from tests.builders import table
+from tests.builders import table, toy
 
 RISK = table("sex lower upper", ("female", 0.05, 0.2, 0.1), ("male", 0.1, 0.4, 0.25))
 
@@ -141,3 +141,20 @@ def test_the_us_model_declares_its_policys_effects():
         microsim.load_model("us"), ["warning_initiation_cut", "warning_cessation_boost"]
     )
     assert cut.numbers_at_ranks(0.5) == pytest.approx(0.1)
+
+
+def curve_of(**keys):
+    curve = {"knots": {"age": [2, 6]}, "scale": "log", "start": 0.1, "sd": 0.5}
+    return UncertainInputs(toy(curves={"quitting": curve}, **keys), None)[0]
+
+
+def test_a_positive_score_raises_a_curve():
+    (values,) = curve_of().members
+    assert values.numbers(np.log([2, 0.5])) == pytest.approx([0.2, 0.05])
+
+
+def test_a_curves_draw_is_seeded_by_every_bit_of_its_rank():
+    """The same seed must give the same draws in every version."""
+    curve = curve_of(joint={"both": {"curves": ["quitting"], "correlations": np.eye(2)}})
+    normals = np.random.default_rng(2**51).standard_normal(2)  # A rank of 1/4, in 53 bits.
+    assert curve.numbers_at_ranks(np.array([0.25]))[0] == pytest.approx(0.1 * np.exp(normals))
