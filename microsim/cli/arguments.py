@@ -70,7 +70,8 @@ Replications = Annotated[
 ]
 Seed = Annotated[int, Option(metavar="S", help="The same seed gives the same results.")]
 Threads = Annotated[
-    int | None, Option(metavar="T", min=1, help="Threads for a replication (default: all cores).")
+    int | None,
+    Option(metavar="T", min=1, help="Threads for a replication (default: one per 500,000 people)."),
 ]
 Workers = Annotated[
     int | None, Option(metavar="W", min=1, help="Spread the work over this many local processes.")
