@@ -14,8 +14,8 @@ from matplotlib.lines import Line2D
 
 from microsim.charts import style, time_series
 from microsim.errors import InputError, unknown
+from microsim.outcomes.selection import Where
 from microsim.presentation import wording
-from microsim.presentation.observed import Where
 from microsim.presentation.run_view import RunView
 from microsim.results.results import Results, view_of
 

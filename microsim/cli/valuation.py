@@ -1,14 +1,13 @@
 """The command that values a finished run."""
 
 from pathlib import Path
-from textwrap import fill
 from typing import Annotated
 
 from typer import Argument, Option
 
 import microsim
 from microsim.cli.arguments import new_folder
-from microsim.cli.output import LINE_WIDTH, print_cost_effectiveness
+from microsim.cli.output import print_cost_effectiveness
 
 
 def value(
@@ -20,7 +19,7 @@ def value(
     out: Annotated[Path | None, new_folder("A new folder for the tables and the chart.")] = None,
 ) -> None:
     """Compare a finished run's scenarios in QALYs and costs, and find the efficient ones."""
-    from microsim.presentation import break_even
+    from microsim.presentation import break_even, overview
     from microsim.presentation.export import write_csv
     from microsim.results.results import view_of
 
@@ -30,7 +29,7 @@ def value(
     table = results.cost_effectiveness()
     print_cost_effectiveness(results)
     for paragraph in break_even.paragraphs(view_of(results)):
-        print(fill(paragraph, LINE_WIDTH, break_on_hyphens=False))
+        print(overview.wrapped([paragraph]))
     if out is not None:
         out.mkdir(parents=True, exist_ok=True)
         write_csv(table, out / "cost_effectiveness.csv")

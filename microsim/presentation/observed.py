@@ -1,18 +1,14 @@
 """A model's `observed` table: the survey figures that charts and reports set beside a run's."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import pandas as pd
 
 from microsim.model import Model
-from microsim.outcomes.selection import prevalence_ages
+from microsim.outcomes.selection import Where, prevalence_ages
 from microsim.presentation.plain_data import PlainData
 from microsim.storage.axes import Axes
 from microsim.tables.cells import parse_band
-
-# A choice of people, as `Results.prevalence` takes it: for each column a level, a band or a list.
-Where = Mapping[str, Any]
 
 _NOT_GROUP_COLUMNS = ("year", "value", "lower", "upper")
 

@@ -9,8 +9,8 @@ import pandas as pd
 
 from microsim import charts
 from microsim.errors import InputError
+from microsim.outcomes.selection import Where
 from microsim.presentation import wording
-from microsim.presentation.observed import Where
 from microsim.report.page import Page
 from microsim.results.results import Results, view_of
 from microsim.tables.cells import parse_band
